@@ -1,0 +1,26 @@
+"""Sphinx settings."""
+
+from importlib.metadata import version as installed_version
+
+project = "epitheory"
+author = "the epitheory developers"
+copyright = f"2026, {author}"
+release = installed_version("epitheory")
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxcontrib.bibtex"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+default_role = "py:obj"
+
+myst_enable_extensions = ["amsmath", "colon_fence", "dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+
+bibtex_bibfiles = ["../epitheory/references.bib"]
+bibtex_reference_style = "author_year"

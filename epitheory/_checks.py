@@ -1,0 +1,45 @@
+"""Checks of single arguments, with messages that name the cause and the cure."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+
+from epitheory._types import Seed
+
+
+def whole_number(name: str, value: object, *, at_least: int) -> int:
+    """Return `value` as an int, refusing anything else and anything below `at_least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+        raise ValueError(f"{name} must be a whole number, at least {at_least}; got {value!r}.")
+    return int(value)
+
+
+def positive_number(name: str, value: object, *, or_zero: bool = False) -> float:
+    """Return `value` as a finite float that is positive, or also zero if allowed."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (number > 0 or (or_zero and number == 0)):
+            return number
+    bound = "zero or more" if or_zero else "above zero"
+    raise ValueError(f"{name} must be a finite number, {bound}; got {value!r}.")
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not among `choices`, suggesting the nearest."""
+    if isinstance(value, str) and value in choices:
+        return
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(value).lower(), by_lower_case, n=1)
+    guess = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    raise ValueError(f"Unknown {name} {value!r}.{guess} Choose from: {', '.join(choices)}.")
+
+
+def integer_seed(rng: Seed) -> int:
+    """Return an integer that stands for `rng`, so that a result can record it and be rerun."""
+    if rng is None or isinstance(rng, np.random.SeedSequence | np.random.Generator):
+        # Below 2**53, so that every JSON reader keeps it whole.
+        return int(np.random.default_rng(rng).integers(2**53))
+    return whole_number("The seed (rng)", rng, at_least=0)

@@ -1,0 +1,9 @@
+"""The failures that a caller may want to tell from a mistake in the input."""
+
+
+class ConvergenceError(RuntimeError):
+    """A deterministic solver did not reach its tolerance, so no number is returned."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A simulation stopped short of its target; the result says why in its ``notes``."""
