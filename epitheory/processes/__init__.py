@@ -1,0 +1,39 @@
+"""Processes as tables of states and transitions."""
+
+from epitheory.processes.discrete import Synchronous
+from epitheory.processes.epidemics import (
+    SEIS,
+    SI,
+    SIR,
+    SIRS,
+    SIS,
+    BroadcastSIS,
+    ContactProcess,
+    ThresholdSIS,
+)
+from epitheory.processes.rates import Unknown
+from epitheory.processes.rumours import DaleyKendall, MakiThompson
+from epitheory.processes.table import Process
+from epitheory.processes.transitions import Contact, Spontaneous
+from epitheory.processes.waits import Fixed, Gamma, Weibull
+
+__all__ = [
+    "SEIS",
+    "SI",
+    "SIR",
+    "SIRS",
+    "SIS",
+    "BroadcastSIS",
+    "Contact",
+    "ContactProcess",
+    "DaleyKendall",
+    "Fixed",
+    "Gamma",
+    "MakiThompson",
+    "Process",
+    "Spontaneous",
+    "Synchronous",
+    "ThresholdSIS",
+    "Unknown",
+    "Weibull",
+]

@@ -1,0 +1,106 @@
+"""The named epidemics, each of which only fills in a table.
+
+Rates are per unit time, and `infection` is per edge. Left out, it is the unknown that `threshold`
+solves for. `between_layers` replaces it on the edges that join different layers.
+"""
+
+# ruff: noqa: N802  (the processes go by their names in the literature)
+
+from epitheory.processes.rates import Rate, Unknown, checked_rate
+from epitheory.processes.table import Process
+from epitheory.processes.transitions import Contact, Rule, Spontaneous
+
+
+def SI(infection: Rate, *, between_layers: "Rate | None" = None) -> Process:
+    """Return the epidemic in which nobody recovers."""
+    return Process(("S", "I"), (_infect("I", infection, between_layers),), name="SI")
+
+
+def SIS(
+    infection: "Rate | None" = None, recovery: Rate = 1.0, *, between_layers: "Rate | None" = None
+) -> Process:
+    """Return the epidemic in which recovery gives no immunity.
+
+    Examples
+    --------
+    >>> print(SIS(0.3))
+    SIS:
+      S + I -> I + I at rate 0.3 (rule: edge)
+      I -> S at rate 1.0
+    """
+    return _sis("SIS", "edge", infection, recovery, between_layers)
+
+
+def SIR(
+    infection: "Rate | None" = None, recovery: Rate = 1.0, *, between_layers: "Rate | None" = None
+) -> Process:
+    """Return the epidemic in which recovery gives lasting immunity."""
+    rows = (_infect("I", infection, between_layers), _move("I", "R", "recovery", recovery))
+    return Process(("S", "I", "R"), rows, name="SIR")
+
+
+def SIRS(
+    infection: "Rate | None" = None,
+    recovery: Rate = 1.0,
+    *,
+    waning: Rate,
+    between_layers: "Rate | None" = None,
+) -> Process:
+    """Return the epidemic in which immunity ends at the rate `waning`."""
+    rows = (
+        _infect("I", infection, between_layers),
+        _move("I", "R", "recovery", recovery),
+        _move("R", "S", "waning", waning),
+    )
+    return Process(("S", "I", "R"), rows, name="SIRS")
+
+
+def SEIS(
+    infection: "Rate | None" = None,
+    recovery: Rate = 1.0,
+    *,
+    onset: Rate,
+    between_layers: "Rate | None" = None,
+) -> Process:
+    """Return SIS with a latent state, which turns infectious at the rate `onset`."""
+    rows = (
+        _infect("E", infection, between_layers),
+        _move("E", "I", "onset", onset),
+        _move("I", "S", "recovery", recovery),
+    )
+    return Process(("S", "E", "I"), rows, name="SEIS")
+
+
+def ContactProcess(
+    infection: "Rate | None" = None, recovery: Rate = 1.0, *, between_layers: "Rate | None" = None
+) -> Process:
+    """Return SIS in which an infected node shares the rate `infection` among its edges."""
+    return _sis("contact process", "degree", infection, recovery, between_layers)
+
+
+def ThresholdSIS(infection: "Rate | None" = None, recovery: Rate = 1.0) -> Process:
+    """Return SIS-T, in which one infected neighbour infects as fast as many."""
+    return _sis("SIS-T", "any", infection, recovery, None)
+
+
+def BroadcastSIS(infection: "Rate | None" = None, recovery: Rate = 1.0) -> Process:
+    """Return SIS-A, in which an infected node infects all its neighbours at once."""
+    return _sis("SIS-A", "broadcast", infection, recovery, None)
+
+
+def _sis(
+    name: str, rule: Rule, infection: "Rate | None", recovery: Rate, between_layers: "Rate | None"
+) -> Process:
+    rows = (_infect("I", infection, between_layers, rule), _move("I", "S", "recovery", recovery))
+    return Process(("S", "I"), rows, name=name)
+
+
+def _infect(
+    target: str, rate: "Rate | None", between_layers: "Rate | None", rule: Rule = "edge"
+) -> Contact:
+    rate = Unknown() if rate is None else checked_rate("The infection rate", rate)
+    return Contact("S", target, by="I", rate=rate, rule=rule, between_layers=between_layers)
+
+
+def _move(source: str, target: str, name: str, rate: Rate) -> Spontaneous:
+    return Spontaneous(source, target, rate=checked_rate(f"The {name} rate", rate))

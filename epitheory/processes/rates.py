@@ -1,0 +1,92 @@
+"""What a rate in a process table may be."""
+
+import sys
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from epitheory._checks import positive_number
+
+if TYPE_CHECKING:
+    import sympy
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The rate that `threshold` solves for.
+
+    Parameters
+    ----------
+    factor
+        This rate is `factor` times the unknown, so that several rates can move together.
+    """
+
+    factor: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "factor", positive_number("The unknown's factor", self.factor))
+
+    def __str__(self) -> str:
+        return "unknown" if self.factor == 1 else f"{self.factor:g} x unknown"
+
+
+class NodeRates(Mapping[Hashable, float]):
+    """An immutable copy of a mapping from node label to rate."""
+
+    def __init__(self, name: str, rates: Mapping[Any, float]) -> None:
+        self._rates = {
+            label: positive_number(f"{name} for node {label!r}", rate, or_zero=True)
+            for label, rate in rates.items()
+        }
+
+    def __getitem__(self, label: Hashable) -> float:
+        return self._rates[label]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._rates)
+
+    def __len__(self) -> int:
+        return len(self._rates)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._rates.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._rates)
+
+    def __str__(self) -> str:
+        return "by node"
+
+
+Rate: TypeAlias = "float | Mapping[Any, float] | Unknown | sympy.Expr"
+
+
+def is_symbolic(rate: object) -> bool:
+    """Tell whether `rate` holds a SymPy symbol, without importing SymPy."""
+    return _is_sympy(rate) and bool(getattr(rate, "free_symbols", None))
+
+
+def checked_rate(name: str, rate: Rate) -> Rate:
+    """Return `rate` in immutable form, or refuse it."""
+    if isinstance(rate, Unknown) or is_symbolic(rate):
+        if getattr(rate, "is_negative", False):
+            raise ValueError(f"{name} must not be negative; got {rate}.")
+        return rate
+    if isinstance(rate, Mapping):
+        return NodeRates(name, rate)
+    if _is_sympy(rate):
+        # Exact numbers stay exact, for the symbolic route.
+        positive_number(name, float(rate) if getattr(rate, "is_real", 0) else rate, or_zero=True)
+        return rate
+    return positive_number(name, rate, or_zero=True)
+
+
+def is_zero(rate: Rate) -> bool:
+    """Tell whether a transition at this rate never happens to any node."""
+    if isinstance(rate, Mapping):
+        return not any(rate.values())
+    return bool(rate == 0)
+
+
+def _is_sympy(rate: object) -> bool:
+    return "sympy" in sys.modules and isinstance(rate, sys.modules["sympy"].Expr)

@@ -1,0 +1,218 @@
+"""A process as data: states and transitions, and what follows from their shape."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from epitheory._checks import one_of
+from epitheory.processes.rates import Rate, Unknown, is_symbolic, is_zero
+from epitheory.processes.transitions import Contact, Spontaneous, Transition
+
+
+@dataclass(frozen=True, init=False)
+class Process:
+    """An immutable table of states and transitions, which every method reads.
+
+    Parameters
+    ----------
+    states
+        The names of the states. The first is the susceptible one.
+    transitions
+        `Spontaneous` and `Contact` transitions.
+    infected
+        The states that prevalence counts. By default, those that induce a contact out of the
+        first state. Seeds start in the first of them.
+    active
+        The states whose absence is extinction. By default, the infected states and those that
+        lead to them spontaneously.
+    name
+        For titles and messages only.
+
+    Examples
+    --------
+    >>> seis = Process(
+    ...     states=("S", "E", "I"),
+    ...     transitions=(
+    ...         Contact("S", "E", by="I", rate=0.3),
+    ...         Spontaneous("E", "I", rate=2.0),
+    ...         Spontaneous("I", "S", rate=1.0),
+    ...     ),
+    ... )
+    >>> seis.infected, seis.active
+    (('I',), ('E', 'I'))
+    """
+
+    states: tuple[str, ...]
+    transitions: tuple[Transition, ...]
+    infected: tuple[str, ...]
+    active: tuple[str, ...]
+    name: str = field(compare=False)
+
+    def __init__(
+        self,
+        states: Sequence[str],
+        transitions: Sequence[Transition],
+        infected: Sequence[str] | None = None,
+        active: Sequence[str] | None = None,
+        *,
+        name: str = "the process",
+    ) -> None:
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "states", _checked_states(states))
+        object.__setattr__(self, "transitions", _checked_transitions(transitions, self.states))
+        if infected is None:
+            infected = [
+                contact.by
+                for contact in self.contacts
+                if contact.source == self.states[0] and contact.target != contact.source
+            ]
+        object.__setattr__(self, "infected", self._subset("infected", infected))
+        if active is None:
+            backwards = [(move.target, move.source) for move in self.spontaneous]
+            active = list(_reachable(self.infected, backwards))
+        object.__setattr__(self, "active", self._subset("active", active))
+        if not set(self.infected) <= set(self.active):
+            raise ValueError(
+                f"The infected states {self.infected} must all be active; active is {self.active}."
+            )
+
+    def _subset(self, role: str, states: Sequence[str]) -> tuple[str, ...]:
+        chosen = [states] if isinstance(states, str) else list(states)
+        for state in chosen:
+            one_of(f"{role} state", state, self.states)
+        if not chosen:
+            raise ValueError(
+                f"No state is {role}. Add a Contact out of the first state, {self.states[0]!r}, "
+                f"or name the states with {role}=."
+            )
+        if self.states[0] in chosen:
+            raise ValueError(
+                f"The first state, {self.states[0]!r}, is the susceptible one, so it can neither "
+                "be infected nor become so spontaneously. Put the susceptible state first, or "
+                "name the states with infected= and active=."
+            )
+        return tuple(state for state in self.states if state in chosen)
+
+    @property
+    def table(self) -> "Process":
+        """The process itself; a discrete-time process gives the table that it steps through."""
+        return self
+
+    @property
+    def contacts(self) -> tuple[Contact, ...]:
+        """The transitions that a neighbour induces."""
+        return tuple(row for row in self.transitions if isinstance(row, Contact))
+
+    @property
+    def spontaneous(self) -> tuple[Spontaneous, ...]:
+        """The transitions that a node makes by itself."""
+        return tuple(row for row in self.transitions if isinstance(row, Spontaneous))
+
+    @property
+    def rates(self) -> tuple[Rate, ...]:
+        """Every rate in the table, those between layers included."""
+        between = (row.between_layers for row in self.contacts if row.between_layers is not None)
+        return (*(row.rate for row in self.transitions), *between)
+
+    @property
+    def has_unknown(self) -> bool:
+        """Whether a rate is left for `threshold` to solve for."""
+        return any(isinstance(rate, Unknown) for rate in self.rates)
+
+    @property
+    def is_symbolic(self) -> bool:
+        """Whether a rate holds a SymPy symbol."""
+        return any(is_symbolic(rate) for rate in self.rates)
+
+    @property
+    def is_markovian(self) -> bool:
+        """Whether all waits are exponential."""
+        return all(row.wait is None for row in self.transitions)
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether a node can leave the active states and come back: true of SIS, not of SIR."""
+        changes = self._possible_changes()
+        after_infection = _reachable(self.active, changes) - set(self.active)
+        return bool(_reachable(after_infection, changes) & set(self.active))
+
+    @property
+    def can_die_out(self) -> bool:
+        """Whether a node can leave the active states: true of SIR, not of SI."""
+        return bool(_reachable(self.active, self._possible_changes()) - set(self.active))
+
+    def _possible_changes(self) -> list[tuple[str, str]]:
+        # A contact counts even at rate zero, since that is one end of a sweep of the same model.
+        rows = [
+            row for row in self.transitions if isinstance(row, Contact) or not is_zero(row.rate)
+        ]
+        return [change for row in rows for change in row.changes]
+
+    def at(self, value: Rate) -> "Process":
+        """Return this process with the unknown rate set to a number or a SymPy expression.
+
+        Examples
+        --------
+        >>> from epitheory import SIS
+        >>> SIS().at(0.3) == SIS(0.3)
+        True
+        """
+
+        def settle(rate: Rate) -> Rate:
+            if not isinstance(rate, Unknown):
+                return rate
+            return value if rate.factor == 1 else rate.factor * value  # type: ignore[operator]
+
+        rows: list[Transition] = []
+        for row in self.transitions:
+            if isinstance(row, Contact) and row.between_layers is not None:
+                row = replace(row, between_layers=settle(row.between_layers))
+            rows.append(replace(row, rate=settle(row.rate)))
+        return Process(self.states, rows, self.infected, self.active, name=self.name)
+
+    def __str__(self) -> str:
+        return "\n  ".join([f"{self.name}:", *map(_describe, self.transitions)])
+
+
+def _describe(row: Transition) -> str:
+    text = f"{row.arrow} at rate {row.rate}"
+    if isinstance(row, Contact):
+        text += f" (rule: {row.rule})"
+        if row.between_layers is not None:
+            text += f", {row.between_layers} between layers"
+    return text if row.wait is None else f"{text}, waits {row.wait}"
+
+
+def _checked_states(states: Sequence[str]) -> tuple[str, ...]:
+    names = tuple(states) if isinstance(states, Sequence) else ()
+    if len(names) < 2 or not all(isinstance(name, str) and name for name in names):
+        raise ValueError(f"states must list two or more names, such as ('S', 'I'); got {states!r}.")
+    if len(set(names)) < len(names):
+        raise ValueError(f"The states {names} repeat a name. Give each state once.")
+    return names
+
+
+def _checked_transitions(
+    transitions: Sequence[Transition], states: tuple[str, ...]
+) -> tuple[Transition, ...]:
+    rows = tuple(transitions) if isinstance(transitions, Iterable) else (transitions,)
+    seen = set()
+    for row in rows:
+        if not isinstance(row, Transition):
+            raise ValueError(f"A transition must be a Contact or a Spontaneous; got {row!r}.")
+        named = [row.source, row.target]
+        if isinstance(row, Contact):
+            named += [row.by, row.by_becomes or row.by]
+        for state in named:
+            one_of(f"state in {row.arrow}:", state, states)
+        identity = (*named, getattr(row, "rule", None), row.wait)
+        if identity in seen:
+            raise ValueError(f"{row.arrow} is listed twice. List it once, with the summed rate.")
+        seen.add(identity)
+    return rows
+
+
+def _reachable(start: Iterable[str], arrows: Sequence[tuple[str, str]]) -> set[str]:
+    found = set(start)
+    while more := {after for before, after in arrows if before in found} - found:
+        found |= more
+    return found
