@@ -1,0 +1,118 @@
+"""From a list of edges to compressed sparse rows, noting all that is merged or dropped."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from epitheory._types import Floats, Indices
+
+_MAX_ENTRIES = np.iinfo(np.int32).max
+
+
+class Csr(NamedTuple):
+    """Row u lists, in order and once each, the nodes that u has an edge to."""
+
+    indptr: Indices
+    indices: Indices
+    weights: Floats | None = None
+    """The total weight of the parallel edges of each entry; None if unweighted."""
+    multiplicities: Indices | None = None
+    """The number of parallel edges of each entry; None if there are no parallel edges."""
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 edge" or "2,000 edges"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def compress(
+    sources: ArrayLike,
+    targets: ArrayLike,
+    weights: ArrayLike | None,
+    labels: Sequence[Hashable],
+    *,
+    directed: bool,
+    multigraph: bool,
+) -> tuple[Csr, list[str]]:
+    """Return the rows, and notes on the edges that were dropped or merged."""
+    n_nodes = len(labels)
+    tails, heads = _positions(sources, n_nodes), _positions(targets, n_nodes)
+    values = None if weights is None else np.asarray(weights, dtype=np.float64)
+    if tails.shape != heads.shape or (values is not None and values.shape != tails.shape):
+        raise ValueError("sources, targets and weights must have one entry for each edge.")
+    if max(n_nodes, tails.size * (1 if directed else 2)) > _MAX_ENTRIES:
+        raise ValueError(f"A network can have at most {_MAX_ENTRIES:,} nodes and directed edges.")
+
+    notes = []
+    keep = tails != heads
+    if loops := int(tails.size - keep.sum()):
+        notes.append(f"Dropped {counted(loops, 'self-loop')}.")
+    if values is not None:
+        _check_weights(values, tails, heads, labels)
+        if zeros := int((keep & (values == 0)).sum()):
+            notes.append(f"Dropped {counted(zeros, 'edge')} of weight 0.")
+            keep &= values > 0
+    if not keep.all():
+        tails, heads, values = tails[keep], heads[keep], None if values is None else values[keep]
+    if not directed:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+
+    def summed(data: Floats | Indices) -> sparse.csr_array:
+        matrix = sparse.coo_array((data, (tails, heads)), shape=(n_nodes, n_nodes)).tocsr()
+        return matrix if directed else (matrix + matrix.T).tocsr()
+
+    counts = summed(np.ones(tails.size, dtype=np.int32))
+    repeats = tails.size - counts.nnz // (1 if directed else 2)
+    if repeats and not multigraph:
+        notes.append(f"Merged {counted(repeats, 'repeated edge')}.")
+        if values is not None:
+            values = _without_repeats(values, tails, heads, labels)
+    return Csr(
+        counts.indptr.astype(np.int32, copy=False),
+        counts.indices.astype(np.int32, copy=False),
+        None if values is None else summed(values).data,
+        counts.data if repeats and multigraph else None,
+    ), notes
+
+
+def _positions(ends: ArrayLike, n_nodes: int) -> Indices:
+    array = np.asarray(ends)
+    if array.ndim != 1 or (
+        array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= n_nodes)
+    ):
+        raise ValueError(f"The ends of edges must be positions of nodes, from 0 to {n_nodes - 1}.")
+    return array.astype(np.int32, copy=False)
+
+
+def _check_weights(
+    weights: Floats, tails: Indices, heads: Indices, labels: Sequence[Hashable]
+) -> None:
+    bad = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
+    if bad.size:
+        edge = bad[0]
+        raise ValueError(
+            f"The edge from {labels[tails[edge]]!r} to {labels[heads[edge]]!r} has weight "
+            f"{weights[edge]}. A weight multiplies a rate, so it must be finite and not negative."
+        )
+
+
+def _without_repeats(
+    weights: Floats, tails: Indices, heads: Indices, labels: Sequence[Hashable]
+) -> Floats:
+    """Zero the weight of each repeat of an edge, so that summing keeps the first."""
+    pairs = tails.astype(np.int64) * len(labels) + heads
+    _, first, pair_of_edge = np.unique(pairs, return_index=True, return_inverse=True)
+    first_weights = weights[first][pair_of_edge]
+    if (conflicts := np.flatnonzero(weights != first_weights)).size:
+        edge = conflicts[0]
+        raise ValueError(
+            f"The edge between {labels[tails[edge]]!r} and {labels[heads[edge]]!r} is given with "
+            f"the weights {first_weights[edge]:g} and {weights[edge]:g}. Use multigraph=True to "
+            "keep both, or directed=True if they belong to opposite directions."
+        )
+    once = np.zeros_like(weights)
+    once[first] = weights[first]
+    return once

@@ -1,0 +1,319 @@
+"""The one container for every kind of network."""
+
+import hashlib
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from epitheory._types import Floats, Indices, Ints, Mask
+from epitheory.networks.csr import Csr, compress, counted
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+NetworkLike: TypeAlias = "Network | nx.Graph[Any] | sparse.sparray | sparse.spmatrix"
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """An immutable network, in which an edge u -> v means that u can infect v.
+
+    Make one with `read_network`, a generator in `epitheory.networks`, `from_networkx` or
+    `from_edges`. Every per-node array, here and in results, follows `labels`.
+
+    Attributes
+    ----------
+    labels
+        The name of each node.
+    directed
+        Whether an edge acts in one direction only.
+    notes
+        All that was guessed, merged or dropped on the way here.
+    origin
+        The file or the call that the network came from.
+    layers
+        In a multilayer network, each node's layer, as a position in `layer_names`.
+    layer_names
+        The name of each layer.
+    core
+        In a network with bridges, which nodes belong to the original network.
+    """
+
+    labels: Sequence[Hashable]
+    directed: bool = False
+    notes: tuple[str, ...] = ()
+    origin: str = ""
+    layers: Indices | None = None
+    layer_names: tuple[Hashable, ...] = ()
+    core: Mask | None = None
+    _csr: Csr | None = None
+    _annealed_degrees: Ints | None = None
+    _hub: int | None = None
+
+    def __post_init__(self) -> None:
+        if (self._csr is None) == (self._annealed_degrees is None):
+            raise ValueError("Make a Network with read_network, from_networkx or from_edges.")
+        if not self.labels:
+            raise ValueError("The network has no nodes.")
+        self._freeze_arrays()
+
+    def _freeze_arrays(self) -> None:
+        for array in (*(self._csr or ()), self._annealed_degrees, self.layers, self.core):
+            if array is not None:
+                _frozen(array)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._freeze_arrays()
+
+    @classmethod
+    def from_edges(
+        cls,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        *,
+        labels: Iterable[Hashable],
+        weights: ArrayLike | None = None,
+        directed: bool = False,
+        multigraph: bool = False,
+    ) -> "Network":
+        """Build a network from the positions, in `labels`, of the two ends of each edge.
+
+        Self-loops and edges of weight 0 are dropped, and repeats are merged unless `multigraph`
+        is true. `notes` says so.
+
+        Examples
+        --------
+        >>> path = Network.from_edges([0, 1, 1], [1, 2, 0], labels="abc")
+        >>> path.n_edges, path.notes
+        (2, ('Merged 1 repeated edge.',))
+        """
+        names: Sequence[Hashable] = labels if isinstance(labels, range) else tuple(labels)
+        if not isinstance(names, range) and len(set(names)) < len(names):
+            raise ValueError("Two nodes have the same label. Give each node its own.")
+        csr, notes = compress(
+            sources, targets, weights, names, directed=directed, multigraph=multigraph
+        )
+        return cls(labels=names, directed=directed, notes=tuple(notes), _csr=csr)
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.Graph[Any]", weight: str | None = None) -> "Network":
+        """Convert a networkx graph, keeping its direction and its parallel edges.
+
+        Weights count only if `weight` names the edge attribute that holds them.
+        """
+        position = {label: index for index, label in enumerate(graph)}
+        edges = list(graph.edges(data=True))
+        weights = None
+        if weight is not None:
+            try:
+                weights = [float(data[weight]) for _, _, data in edges]
+            except (KeyError, TypeError, ValueError):
+                raise ValueError(
+                    f"Not every edge has a number in its attribute {weight!r}. Set it on all "
+                    "edges, or leave out weight."
+                ) from None
+        network = cls.from_edges(
+            [position[tail] for tail, _, _ in edges],
+            [position[head] for _, head, _ in edges],
+            labels=position,
+            weights=weights,
+            directed=graph.is_directed(),
+            multigraph=graph.is_multigraph(),
+        )
+        return replace(network, origin="a networkx graph")
+
+    def to_networkx(self) -> "nx.Graph[Any]":
+        """Return a networkx graph of the matching class, with weights in ``"weight"``."""
+        import networkx as nx
+
+        graph: nx.Graph[Any]
+        if self.multiplicities is None:
+            graph = nx.DiGraph() if self.directed else nx.Graph()
+        else:
+            graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
+        graph.add_nodes_from(self.labels)
+        tails, heads, weights = self.edge_list()
+        attributes = (
+            [{}] * tails.size if weights is None else [{"weight": w} for w in weights.tolist()]
+        )
+        graph.add_edges_from(
+            (self.labels[tail], self.labels[head], data)
+            for tail, head, data in zip(tails.tolist(), heads.tolist(), attributes, strict=True)
+        )
+        return graph
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes."""
+        return len(self.labels)
+
+    @property
+    def n_edges(self) -> int:
+        """The number of edges, parallel ones counted."""
+        return int(self.degrees.sum()) // (1 if self.directed else 2)
+
+    @property
+    def is_annealed(self) -> bool:
+        """Whether only the degrees are fixed, each edge's far end being drawn anew at each use."""
+        return self._csr is None
+
+    @property
+    def _rows(self) -> Csr:
+        if self._csr is None:
+            raise ValueError(
+                "An annealed network has degrees but no fixed edges. Use "
+                "networks.configuration(network.degrees) for a network with edges."
+            )
+        return self._csr
+
+    @property
+    def indptr(self) -> Indices:
+        """Node u's entries in `indices` run from ``indptr[u]`` to ``indptr[u + 1]``."""
+        return self._rows.indptr
+
+    @property
+    def indices(self) -> Indices:
+        """The distinct nodes that each node has an edge to, in order."""
+        return self._rows.indices
+
+    @property
+    def weights(self) -> Floats | None:
+        """The total weight of each entry of `indices`, or None if unweighted."""
+        return None if self._csr is None else self._csr.weights
+
+    @property
+    def multiplicities(self) -> Indices | None:
+        """The number of edges in each entry of `indices`, or None if none are parallel."""
+        return None if self._csr is None else self._csr.multiplicities
+
+    @cached_property
+    def degrees(self) -> Ints:
+        """The number of edges out of each node, parallel ones counted and weights not."""
+        if self._annealed_degrees is not None:
+            return self._annealed_degrees
+        ends = self.indptr
+        if self.multiplicities is not None:
+            ends = np.concatenate(([0], np.cumsum(self.multiplicities)))[ends]
+        return _frozen(np.diff(ends).astype(np.int64))
+
+    @cached_property
+    def strengths(self) -> Floats:
+        """The total weight of the edges out of each node; the degree if unweighted."""
+        totals = self.degrees if self.weights is None else self.adjacency().sum(axis=1)
+        return _frozen(np.asarray(totals, dtype=np.float64))
+
+    @property
+    def hub(self) -> int:
+        """The position of the first node of largest degree; with bridges, of the core's hub."""
+        return int(np.argmax(self.degrees)) if self._hub is None else self._hub
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that a result can depend on."""
+        digest = hashlib.sha256(repr((self.directed, self._hub, self.layer_names)).encode())
+        if self.labels != range(self.n_nodes) and self.labels != tuple(range(self.n_nodes)):
+            digest.update(repr(tuple(self.labels)).encode())
+        for array in (*(self._csr or ()), self._annealed_degrees, self.layers, self.core):
+            digest.update(b"|" if array is None else np.ascontiguousarray(array).data)
+            digest.update(b";")
+        return digest.hexdigest()
+
+    def adjacency(self) -> sparse.csr_array:
+        """Return the matrix whose entry [u, v] is the weight or multiplicity of u -> v."""
+        values = self.weights if self.weights is not None else self.multiplicities
+        data = np.ones(self.indices.size) if values is None else values.astype(np.float64)
+        return self._matrix(data)
+
+    def _matrix(self, data: NDArray[Any]) -> sparse.csr_array:
+        """Return the matrix with `data` in the network's entries, sharing their indices."""
+        matrix = sparse.csr_array((data, self.indices, self.indptr), shape=(self.n_nodes,) * 2)
+        matrix.has_canonical_format = True
+        return matrix
+
+    def edge_list(self) -> tuple[Indices, Indices, Floats | None]:
+        """Return the sources, targets and weights of the edges, as `from_edges` takes them.
+
+        Parallel edges are listed one by one, and share their total weight equally.
+        """
+        tails = np.repeat(np.arange(self.n_nodes, dtype=np.int32), np.diff(self.indptr))
+        entries = np.arange(tails.size) if self.directed else np.flatnonzero(tails < self.indices)
+        weights = self.weights
+        if self.multiplicities is not None:
+            entries = np.repeat(entries, self.multiplicities[entries])
+            weights = None if weights is None else weights / self.multiplicities
+        return tails[entries], self.indices[entries], None if weights is None else weights[entries]
+
+    def positions(self, labels: Iterable[Hashable]) -> Ints:
+        """Return where the nodes with these labels stand in every per-node array."""
+        found = []
+        for label in labels:
+            try:
+                found.append(self._position_of[label])
+            except (KeyError, TypeError):
+                examples = ", ".join(map(repr, self.labels[:3]))
+                raise ValueError(
+                    f"The network has no node {label!r}. Its labels start with {examples}."
+                ) from None
+        return np.array(found, dtype=np.int64)
+
+    @cached_property
+    def _position_of(self) -> dict[Hashable, int]:
+        return {label: index for index, label in enumerate(self.labels)}
+
+    def giant(self) -> "Network":
+        """Return the largest component, the first of several; direction is ignored."""
+        if self.is_annealed:
+            return self._restricted(self.degrees > 0, "the giant component")
+        _, component = csgraph.connected_components(self.adjacency(), connection="weak")
+        return self._restricted(component == np.bincount(component).argmax(), "the giant component")
+
+    def _restricted(self, keep: Mask, what: str) -> "Network":
+        """Return the network among the kept nodes, with a note that calls them `what`."""
+        if keep.all():
+            return self
+        kept = np.flatnonzero(keep)
+        csr = None
+        if self._csr is not None:
+            entries = self._matrix(np.arange(1, self.indices.size + 1))[kept][:, kept]
+            per_entry = (None if a is None else a[entries.data - 1] for a in self._csr[2:])
+            csr = Csr(entries.indptr.astype(np.int32), entries.indices.astype(np.int32), *per_entry)
+            if csr.multiplicities is not None and (csr.multiplicities == 1).all():
+                csr = csr._replace(multiplicities=None)
+        hub_stays = self._hub is not None and keep[self._hub]
+        return replace(
+            self,
+            labels=tuple(self.labels[index] for index in kept.tolist()),
+            notes=(*self.notes, f"Kept {what}: {kept.size:,} of {counted(self.n_nodes, 'node')}."),
+            layers=None if self.layers is None else self.layers[kept],
+            core=None if self.core is None else self.core[kept],
+            _csr=csr,
+            _annealed_degrees=self.degrees[kept] if csr is None else None,
+            _hub=int(keep[: self._hub].sum()) if hub_stays else None,
+        )
+
+    def __repr__(self) -> str:
+        traits = {
+            "directed": self.directed,
+            "weighted": self.weights is not None,
+            "parallel edges": self.multiplicities is not None,
+            "annealed": self.is_annealed,
+            counted(len(self.layer_names), "layer"): self.layers is not None,
+        }
+        sizes = [counted(self.n_nodes, "node"), counted(self.n_edges, "edge")]
+        return f"<Network: {', '.join(sizes + [name for name, has in traits.items() if has])}>"
+
+
+def _frozen(array: _Array) -> _Array:
+    array.setflags(write=False)
+    return array
