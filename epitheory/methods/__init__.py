@@ -1,0 +1,32 @@
+"""The method objects: plain options, no algorithms."""
+
+from epitheory._checks import one_of
+from epitheory.methods.base import Method
+from epitheory.methods.exact import Exact
+from epitheory.methods.simulation import Simulation
+from epitheory.methods.theories import HMF, MF, MMCA, QMF, RDMP, PairHMF, PairQMF
+
+__all__ = [
+    "HMF",
+    "MF",
+    "MMCA",
+    "QMF",
+    "RDMP",
+    "Exact",
+    "Method",
+    "PairHMF",
+    "PairQMF",
+    "Simulation",
+]
+
+METHODS: dict[str, type[Method]] = {
+    kind.key: kind for kind in (MF, HMF, PairHMF, QMF, PairQMF, RDMP, MMCA, Exact, Simulation)
+}
+
+
+def as_method(method: Method | str) -> Method:
+    """Return `method`, or the method that the string stands for, with its defaults."""
+    if isinstance(method, Method):
+        return method
+    one_of("method", method, METHODS)
+    return METHODS[method]()

@@ -1,0 +1,175 @@
+"""The five questions."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epitheory._checks import integer_seed
+from epitheory._errors import ConvergenceError, ConvergenceWarning
+from epitheory._initial import Initial, Start, resolve_start
+from epitheory._types import Floats, Question
+from epitheory.methods import MMCA, QMF, Method, PairQMF, Simulation, as_method
+from epitheory.networks.convert import as_network
+from epitheory.networks.network import Network, NetworkLike
+from epitheory.processes import Synchronous
+from epitheory.processes.discrete import AnyProcess
+from epitheory.questions.support import check_method, check_question, obstacle, route_of
+from epitheory.results import FinalSize, Lifespan, Result, SteadyState, Threshold, Trajectory
+
+_Result = TypeVar("_Result", bound=Result)
+
+
+def threshold(process: AnyProcess, network: NetworkLike, *, method: Method | str) -> Threshold:
+    """Return the value of the unknown rate at which the process becomes able to persist.
+
+    Parameters
+    ----------
+    process
+        A process with an unknown rate. All other rates are held fixed.
+    network
+        A `Network`, a networkx graph or a SciPy sparse matrix.
+    method
+        A method object, or the string that stands for one. A theory gives the rate at which the
+        disease-free state turns unstable. The exact chain and the simulator give the peak of
+        the susceptibility.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from epitheory import SIS
+    >>> threshold(SIS(recovery=2), nx.complete_graph(5), method="qmf").rate  # 2 / 4
+    0.5
+    """
+    ask = _Request.checked("threshold", process, network, method)
+    hint = None if ask.method.route == "meanfield" else _theory_threshold(process, ask.network)
+    return ask.finish(route_of(ask.method).threshold(*ask.inputs, hint))
+
+
+def steady_state(process: AnyProcess, network: NetworkLike, *, method: Method | str) -> SteadyState:
+    """Return the state in which the process settles.
+
+    A theory gives its stable fixed point. On a finite network the true process always dies out,
+    so the exact chain and the simulator give the quasi-stationary state: the state given that it
+    has not died out yet. Their option ``restart`` chooses reactivation instead.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from epitheory import SIS
+    >>> steady_state(SIS(1.0), nx.complete_graph(5), method="qmf").prevalence  # 1 - 1 / 4
+    0.75
+    """
+    ask = _Request.checked("steady_state", process, network, method)
+    return ask.finish(route_of(ask.method).steady_state(*ask.inputs))
+
+
+def trajectory(
+    process: AnyProcess,
+    network: NetworkLike,
+    *,
+    method: Method | str,
+    times: ArrayLike,
+    initial: Initial = "hub",
+) -> Trajectory:
+    """Return the mean course of the process in time, counting the runs that have died out.
+
+    Parameters
+    ----------
+    times
+        Increasing times, counted from the start; numbers of steps for a `Synchronous` process.
+    initial
+        A list of infected labels, ``"all"``, ``"hub"``, a mapping from label to state, or a
+        float: that fraction of the nodes, rounded and chosen uniformly. A theory gives each node
+        that probability.
+    """
+    ask = _Request.checked("trajectory", process, network, method)
+    start, times = ask.start(initial), _checked_times(times, isinstance(process, Synchronous))
+    result = route_of(ask.method).trajectory(*ask.inputs, start, times)
+    return ask.finish(result, start, times=times.tolist())
+
+
+def lifespan(
+    process: AnyProcess, network: NetworkLike, *, method: Method | str, initial: Initial = "hub"
+) -> Lifespan:
+    """Return the time until no node is active. `initial` is as in `trajectory`."""
+    ask = _Request.checked("lifespan", process, network, method)
+    start = ask.start(initial)
+    return ask.finish(route_of(ask.method).lifespan(*ask.inputs, start), start)
+
+
+def final_size(
+    process: AnyProcess, network: NetworkLike, *, method: Method | str, initial: Initial = "hub"
+) -> FinalSize:
+    """Return the fraction of nodes ever infected, seeds included.
+
+    `initial` is as in `trajectory`.
+    """
+    ask = _Request.checked("final_size", process, network, method)
+    start = ask.start(initial)
+    return ask.finish(route_of(ask.method).final_size(*ask.inputs, start), start)
+
+
+@dataclass(frozen=True)
+class _Request:
+    question: Question
+    process: AnyProcess
+    network: Network
+    method: Method
+
+    @classmethod
+    def checked(
+        cls, question: Question, process: AnyProcess, network: NetworkLike, method: Method | str
+    ) -> "_Request":
+        method, network = as_method(method), as_network(network)
+        check_question(question, process, network)
+        check_method(question, process, network, method)
+        if isinstance(method, Simulation):
+            method = replace(method, rng=integer_seed(method.rng))
+        return cls(question, process, network, method)
+
+    @property
+    def inputs(self) -> tuple[AnyProcess, Network, Method]:
+        return self.process, self.network, self.method
+
+    def start(self, initial: Initial) -> Start:
+        whole_nodes = self.method.route != "meanfield"
+        return resolve_start(initial, self.process.table, self.network, whole_nodes=whole_nodes)
+
+    def finish(self, result: _Result, start: Start | None = None, **arguments: Any) -> _Result:
+        if not result.converged:
+            warnings.warn(" ".join(result.notes), ConvergenceWarning, stacklevel=3)
+        return replace(result, notes=self.network.notes + result.notes)
+
+
+def _theory_threshold(process: AnyProcess, network: Network) -> float | None:
+    """Return the best cheap guess of where the susceptibility peaks."""
+    for theory in (PairQMF(), QMF(), MMCA()):
+        if obstacle("threshold", process, network, theory) is None:
+            try:
+                rate = route_of(theory).threshold(process, network, theory, None).rate
+            except ConvergenceError:  # the search can do without a hint
+                continue
+            if 0 < rate < math.inf:
+                return float(rate)
+    return None
+
+
+def _checked_times(times: ArrayLike, whole: bool) -> Floats:
+    cure = "Give increasing times from zero or later, such as numpy.linspace(0, 10, 101)."
+    try:
+        values = np.array(times, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"times must be numbers. {cure}") from None
+    if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
+        raise ValueError(f"times must be a list of finite numbers. {cure}")
+    if values[0] < 0 or (np.diff(values) <= 0).any():
+        raise ValueError(f"times are negative or out of order. {cure}")
+    if whole and (values != np.round(values)).any():
+        raise ValueError(
+            "In discrete time, times count steps. Give whole numbers, as in range(50)."
+        )
+    return values

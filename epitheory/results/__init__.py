@@ -1,0 +1,24 @@
+"""Estimates, the result of each question, and their provenance."""
+
+from epitheory.results.base import Result
+from epitheory.results.estimate import Estimate
+from epitheory.results.law import Law
+from epitheory.results.provenance import Provenance
+from epitheory.results.runs import Run
+from epitheory.results.stationary import Curve, SteadyState, Threshold
+from epitheory.results.transient import FinalSize, Lifespan, Survival, Trajectory
+
+__all__ = [
+    "Curve",
+    "Estimate",
+    "FinalSize",
+    "Law",
+    "Lifespan",
+    "Provenance",
+    "Result",
+    "Run",
+    "SteadyState",
+    "Survival",
+    "Threshold",
+    "Trajectory",
+]

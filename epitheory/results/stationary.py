@@ -1,0 +1,99 @@
+"""The results of `threshold` and `steady_state`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epitheory._types import Floats
+from epitheory.results.base import Result
+from epitheory.results.estimate import Estimate
+from epitheory.results.law import Law
+
+
+def inverse_participation_ratio(activity: Floats) -> float:
+    """Return sum(a**4) / sum(a**2)**2, or NaN where there is no activity."""
+    largest = np.abs(activity).max(initial=0.0)
+    if largest == 0:
+        return math.nan
+    squares = (activity / largest) ** 2
+    return float(squares @ squares / squares.sum() ** 2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve:
+    """The susceptibility and its standard error at each rate tried, in order of rate."""
+
+    rates: Floats
+    susceptibility: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Threshold(Result):
+    """The value of the unknown rate at which the process becomes able to persist.
+
+    Attributes
+    ----------
+    rate
+        The threshold, infinite where there is none. For the exact chain and the simulator it is
+        the peak of the susceptibility.
+    activity
+        Each node's probability of being infected at the threshold, scaled to unit 2-norm. None
+        where there is no threshold.
+    ipr
+        The inverse participation ratio of `activity`: 1 / N if it is even, 1 if it is on one
+        node, NaN where there is no threshold.
+    prevalence, susceptibility
+        Their values at the peak. Exact chain and simulator only.
+    peaks
+        The rate of every peak that was found, in order. Exact chain and simulator only.
+    curve
+        The susceptibility at the rates that were tried. Exact chain and simulator only.
+    """
+
+    rate: Estimate
+    activity: Floats | None = field(default=None, repr=False)
+    ipr: Estimate = field(default=Estimate(math.nan))
+    prevalence: Estimate | None = None
+    susceptibility: Estimate | None = None
+    peaks: tuple[Estimate, ...] = ()
+    curve: Curve | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SteadyState(Result):
+    """The state in which a process settles; averages are over time.
+
+    Attributes
+    ----------
+    prevalence
+        The fraction of nodes in an infected state.
+    fractions
+        The fraction of nodes in each state.
+    activity
+        Each node's probability of being infected.
+    ipr
+        The inverse participation ratio of `activity`; NaN where nobody is infected.
+    susceptibility
+        N times the variance of the prevalence, over its mean. Exact chain and simulator only.
+    lifetime
+        The mean time between extinctions. Exact chain and simulator only.
+    log_lifetime
+        Its natural logarithm, finite where the lifetime overflows. Exact chain only.
+    distribution
+        Entry n is the probability that n nodes are infected. Exact chain and simulator only.
+    law
+        The probability of every configuration. Exact chain only.
+    """
+
+    prevalence: Estimate
+    fractions: Mapping[str, Estimate]
+    activity: Floats = field(repr=False)
+    ipr: Estimate
+    susceptibility: Estimate | None = None
+    lifetime: Estimate | None = None
+    log_lifetime: Estimate | None = None
+    distribution: Floats | None = field(default=None, repr=False)
+    law: Law | None = field(default=None, repr=False)

@@ -1,0 +1,109 @@
+"""The results of `trajectory`, `lifespan` and `final_size`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from epitheory._types import Floats
+from epitheory.results.base import Result
+from epitheory.results.estimate import Estimate
+from epitheory.results.law import Law
+from epitheory.results.runs import Run
+
+MAX_ACTIVITY_ENTRIES = 10_000_000
+"""A trajectory keeps per-node probabilities only while times x nodes is at most this."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trajectory(Result):
+    """The mean course of a process in time.
+
+    Attributes
+    ----------
+    times
+        The times asked for.
+    prevalence
+        The mean fraction of nodes in an infected state at each time.
+    fractions, errors
+        For each state, its mean fraction at each time and the standard error of that.
+    prevalence_errors
+        The standard error of `prevalence`. Simulator only.
+    band
+        Two rows, between which the prevalence of 90% of single runs lies. Simulator only.
+    activity
+        The probability of being infected, by [time, node]. None beyond ten million entries.
+    distribution
+        Entry [time, n] is the probability that n nodes are infected. Exact chain only.
+    law
+        The probability of every configuration at each time. Exact chain only.
+    runs
+        The single runs that were asked for. Simulator only.
+    """
+
+    times: Floats
+    prevalence: Floats
+    fractions: Mapping[str, Floats] = field(repr=False)
+    errors: Mapping[str, Floats] = field(repr=False)
+    prevalence_errors: Floats | None = field(default=None, repr=False)
+    band: Floats | None = field(default=None, repr=False)
+    activity: Floats | None = field(default=None, repr=False)
+    distribution: Floats | None = field(default=None, repr=False)
+    law: Law | None = field(default=None, repr=False)
+    runs: tuple[Run, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Survival:
+    """The probability that the process is still active after each of some times."""
+
+    times: Floats
+    probabilities: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lifespan(Result):
+    """The time until no node is active.
+
+    Attributes
+    ----------
+    mean, variance
+        Of the time to extinction.
+    log_mean, log_variance
+        Their natural logarithms, finite where they overflow. Exact chain only.
+    distribution
+        The probability of survival against time.
+    samples
+        The lifespan of each run, infinite for one that was cut off. Simulator only.
+    censored
+        How many runs were cut off before they ended. Simulator only.
+    """
+
+    mean: Estimate
+    variance: Estimate
+    log_mean: Estimate | None = None
+    log_variance: Estimate | None = None
+    distribution: Survival | None = field(default=None, repr=False)
+    samples: Floats | None = field(default=None, repr=False)
+    censored: int = 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FinalSize(Result):
+    """The fraction of nodes that are ever in an active state, seeds included.
+
+    Attributes
+    ----------
+    mean, variance
+        Of that fraction. A theory has no fluctuations, and gives NaN for the variance.
+    activity
+        Each node's probability of ever being infected.
+    distribution
+        Entry n is the probability that n nodes are ever infected. Exact chain and simulator only.
+    censored
+        How many runs were cut off before they ended. Simulator only.
+    """
+
+    mean: Estimate
+    variance: Estimate
+    activity: Floats | None = field(default=None, repr=False)
+    distribution: Floats | None = field(default=None, repr=False)
+    censored: int = 0
