@@ -1,0 +1,1 @@
+"""Checks of the four routes against each other, and benchmarks."""

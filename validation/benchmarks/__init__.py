@@ -1,0 +1,1 @@
+"""Each module times us beside a baseline in one run, and has ``main()``."""

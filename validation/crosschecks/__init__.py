@@ -1,0 +1,1 @@
+"""Each module checks one route against another, and has ``run(scale)``."""
