@@ -1,0 +1,1 @@
+from .reading import read_network as read_network
