@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,7 +16,7 @@ _SOURCE_DIGEST = "_epitheory_source_digest"
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, cached on disk, to run without the GIL."""
-    return _compile(function, inline="never")
+    return _compile(function)
 
 
 def inlined(function: Function) -> Function:
@@ -24,13 +24,22 @@ def inlined(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
-def _compile(function: Function, inline: str) -> Function:
+def lean(function: Function) -> Function:
+    """Like `kernel`, for one that neither makes nor returns an array.
+
+    It does no reference counting, which otherwise costs two atomic operations for each array in
+    each call.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **extra: object) -> Function:
     # Numba's cache watches only the file that defines a kernel, so an edit to a callee in another
     # file would leave the old code running. The cache is keyed on the qualified name, which
     # therefore carries a digest of all the files whose kernels this one can reach.
     digest = _source_digest(cast(FunctionType, function))
     function.__qualname__ += f"_{digest}"
-    options = {"nogil": True, "error_model": "numpy", "inline": inline}
+    options = {"nogil": True, "error_model": "numpy", **extra}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no writable cache folder
@@ -40,10 +49,14 @@ def _compile(function: Function, inline: str) -> Function:
 
 
 def _source_digest(function: FunctionType) -> str:
+    visible = list(function.__globals__.values())
+    for value in function.__globals__.values():
+        if isinstance(value, ModuleType) and value.__name__.startswith("epitheory."):
+            visible += vars(value).values()
     imported = sorted(
         {
             getattr(value, _SOURCE_DIGEST)
-            for value in function.__globals__.values()
+            for value in visible
             if isinstance(value, numba.core.dispatcher.Dispatcher)
             and hasattr(value, _SOURCE_DIGEST)
             and value.py_func.__module__ != function.__module__

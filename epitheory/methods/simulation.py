@@ -1,15 +1,54 @@
 """The options of the simulator."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Literal
 
-from epitheory._checks import positive_number, whole_number
+from epitheory._checks import one_of, positive_number, whole_number
 from epitheory._types import Seed
 from epitheory.methods.base import Method, Restart, check_restart
 
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation(Method):
-    """Statistically exact stochastic simulation."""
+    """Statistically exact stochastic simulation.
+
+    Parameters
+    ----------
+    rng
+        A seed or a NumPy generator. One seed gives the same numbers with any number of workers.
+    rtol
+        The relative standard error to reach in ``rate``, ``prevalence`` (a trajectory's largest)
+        or ``mean``.
+    workers
+        The number of threads; by default, one for each available core.
+    max_seconds
+        Stop after this long and return what there is, with a warning. Compiling counts.
+    restart
+        How a steady state survives extinction: ``"quasistationary"`` returns to a stored
+        configuration, ``"hub"`` infects the hub and ``"random"`` a uniformly chosen node.
+    keep_recovered
+        Under reactivation, leave the other nodes in their states instead of making them
+        susceptible.
+    stored, refresh_rate
+        Keep this many configurations, and overwrite one at this rate per unit time.
+        :cite:t:`silva2022` use 50 and 0.01. By default the list is long enough, and forgets
+        slowly enough, to keep its bias below the error.
+    nodes
+        Measure a steady state or threshold on these labels only, or on the ``"core"`` of a
+        network with bridges. The whole network still takes part.
+    peak
+        Which of several peaks of the susceptibility is the threshold: the ``"highest"``
+        :cite:p:`silva2022`, or the one nearest to where the ``"lifespan"`` diverges
+        :cite:p:`cota2018`.
+    runs
+        Make exactly this many runs for a trajectory, lifespan or final size, whatever `rtol` is.
+    max_time
+        Cut off a run of a lifespan or final size at this time of the process, and report it as
+        censored.
+    keep_runs
+        Return this many single runs of a trajectory, with their logs of events.
+    """
 
     key = "simulation"
     title = "simulation"
@@ -18,15 +57,33 @@ class Simulation(Method):
 
     rng: Seed = None
     rtol: float = 0.01
-    restart: Restart = "quasistationary"
-    keep_recovered: bool = False
     workers: int | None = None
     max_seconds: float | None = None
+    restart: Restart = "quasistationary"
+    keep_recovered: bool = False
+    stored: int | None = None
+    refresh_rate: float | None = None
+    nodes: Literal["core"] | Iterable[Hashable] | None = None
+    peak: Literal["highest", "lifespan"] = "highest"
+    runs: int | None = None
+    max_time: float | None = None
+    keep_runs: int = 0
 
     def __post_init__(self) -> None:
         check_restart(self.restart, self.keep_recovered)
-        positive_number("rtol", self.rtol)
-        if self.workers is not None:
-            whole_number("workers", self.workers, at_least=1)
-        if self.max_seconds is not None:
-            positive_number("max_seconds", self.max_seconds)
+        one_of("peak", self.peak, ("highest", "lifespan"))
+        if positive_number("rtol", self.rtol) >= 1:
+            raise ValueError(f"rtol is a fraction, such as 0.01 for 1%; got {self.rtol}.")
+        for name, least in (("workers", 1), ("stored", 1), ("runs", 2), ("keep_runs", 0)):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), at_least=least)
+        for name in ("max_seconds", "refresh_rate", "max_time"):
+            if getattr(self, name) is not None:
+                positive_number(name, getattr(self, name))
+        if self.restart != "quasistationary" and (self.stored or self.refresh_rate):
+            raise ValueError("stored and refresh_rate apply only to restart='quasistationary'.")
+        if isinstance(self.nodes, str) or not isinstance(self.nodes, Iterable | None):
+            if self.nodes != "core":
+                raise ValueError(f"nodes must be a list of labels or 'core'; got {self.nodes!r}.")
+        elif self.nodes is not None:
+            object.__setattr__(self, "nodes", tuple(self.nodes))

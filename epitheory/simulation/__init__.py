@@ -1,0 +1,1 @@
+"""Statistically exact stochastic simulation."""

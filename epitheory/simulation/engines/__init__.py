@@ -1,0 +1,1 @@
+"""Engines, which only move a configuration forward in time. `core` states their contract."""

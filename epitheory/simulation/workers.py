@@ -1,0 +1,82 @@
+"""Running resumable tasks on threads, with progress, a time limit and a prompt stop on Ctrl-C."""
+
+import math
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Self, TypeAlias
+
+from epitheory._progress import progress_bar
+from epitheory.methods import Simulation
+
+STEPS_PER_SLICE = 1 << 20
+"""The work of one call of a kernel, which Python cannot interrupt: about a tenth of a second."""
+
+Task: TypeAlias = Callable[[], tuple[bool, int]]
+"""Works for one slice; returns whether it is finished, and the events that it made."""
+
+
+class Workers:
+    """The threads of one question. Tasks are independent, so their number changes no result."""
+
+    def __init__(self, method: Simulation, description: str) -> None:
+        self.events = 0
+        self._count = method.workers or _available_cores()
+        self._pool = ThreadPoolExecutor(self._count)
+        self._deadline = time.monotonic() + (method.max_seconds or math.inf)
+        self._stop = threading.Event()
+        self._lock = threading.Lock()
+        self._bar = progress_bar(description, unit=" events")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._pool.shutdown(cancel_futures=True)
+        self._bar.close()
+
+    @property
+    def out_of_time(self) -> bool:
+        """Whether ``max_seconds`` have passed."""
+        return time.monotonic() > self._deadline
+
+    def show(self, status: str) -> None:
+        """Say beside the progress bar how far the work is."""
+        self._bar.set_postfix_str(status, refresh=False)
+
+    def run(self, tasks: Sequence[Task]) -> bool:
+        """Give the tasks a slice each in turn; return False if time ran out before all finished.
+
+        Taking turns keeps them level, so that a run which is cut short has data from all.
+        """
+        queue = deque(tasks)
+        threads = [self._pool.submit(self._work, queue) for _ in range(min(self._count, len(tasks)))]
+        while True:
+            finished, running = wait(threads, timeout=0.1, return_when=FIRST_EXCEPTION)
+            self._bar.update(self.events - self._bar.n)
+            for thread in finished:
+                thread.result()
+            if not running:
+                return not queue
+
+    def _work(self, queue: deque[Task]) -> None:
+        while not (self._stop.is_set() or self.out_of_time):
+            try:
+                task = queue.popleft()
+            except IndexError:
+                return
+            finished, events = task()
+            with self._lock:
+                self.events += events
+            if not finished:
+                queue.append(task)
+
+
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # a cluster job may own fewer cores than the machine has
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
