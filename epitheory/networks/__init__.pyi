@@ -1,1 +1,16 @@
+from .generators.degrees import power_law_degrees as power_law_degrees
+from .generators.fixed import complete as complete
+from .generators.fixed import star as star
+from .generators.given_degrees import annealed as annealed
+from .generators.given_degrees import configuration as configuration
+from .generators.given_degrees import power_law as power_law
+from .generators.given_degrees import random_regular as random_regular
+from .multilayer.building import interconnected as interconnected
+from .multilayer.building import match_nodes as match_nodes
+from .multilayer.building import multiplex as multiplex
 from .network import Network as Network
+from .perron import Mode as Mode
+from .spectra import eigenvector_centrality as eigenvector_centrality
+from .spectra import nonbacktracking_centrality as nonbacktracking_centrality
+from .spectra import nonbacktracking_radius as nonbacktracking_radius
+from .spectra import spectral_radius as spectral_radius

@@ -28,6 +28,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def check_size(n_nodes: int, n_directed_edges: float) -> None:
+    """Refuse a network that 32-bit indices cannot hold."""
+    if max(n_nodes, n_directed_edges) > _MAX_ENTRIES:
+        raise ValueError(f"A network can have at most {_MAX_ENTRIES:,} nodes and directed edges.")
+
+
 def compress(
     sources: ArrayLike,
     targets: ArrayLike,
@@ -43,8 +49,7 @@ def compress(
     values = None if weights is None else np.asarray(weights, dtype=np.float64)
     if tails.shape != heads.shape or (values is not None and values.shape != tails.shape):
         raise ValueError("sources, targets and weights must have one entry for each edge.")
-    if max(n_nodes, tails.size * (1 if directed else 2)) > _MAX_ENTRIES:
-        raise ValueError(f"A network can have at most {_MAX_ENTRIES:,} nodes and directed edges.")
+    check_size(n_nodes, tails.size * (1 if directed else 2))
 
     notes = []
     keep = tails != heads

@@ -1,0 +1,1 @@
+"""The leading eigenpair of a non-negative operator, for `perron` and `nonbacktracking`."""

@@ -1,0 +1,1 @@
+"""Network models. `epitheory.networks` exports them."""

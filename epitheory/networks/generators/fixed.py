@@ -1,0 +1,41 @@
+"""Networks with nothing random in them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epitheory._checks import whole_number
+from epitheory.networks.csr import Csr, check_size
+from epitheory.networks.generators.origin import call
+from epitheory.networks.network import Network
+
+
+def star(leaves: int) -> Network:
+    """Return node 0 joined to `leaves` others.
+
+    Examples
+    --------
+    >>> star(3).degrees.tolist()
+    [3, 1, 1, 1]
+    """
+    leaves = whole_number("leaves", leaves, at_least=0)
+    check_size(leaves + 1, 2 * leaves)
+    ends = np.arange(1, leaves + 1)
+    network = Network.from_edges(np.zeros_like(ends), ends, labels=range(leaves + 1))
+    return replace(network, origin=call("star", leaves))
+
+
+def complete(n: int) -> Network:
+    """Return `n` nodes, each joined to all the others.
+
+    Examples
+    --------
+    >>> complete(5)
+    <Network: 5 nodes, 10 edges>
+    """
+    n = whole_number("n", n, at_least=1)
+    check_size(n, n * (n - 1))
+    others = np.arange(n - 1, dtype=np.int32)
+    indices = others + (others >= np.arange(n)[:, None])
+    rows = Csr(np.arange(n + 1, dtype=np.int32) * np.int32(n - 1), indices.ravel())
+    return Network(labels=range(n), origin=call("complete", n), _csr=rows)

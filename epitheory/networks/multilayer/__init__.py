@@ -1,0 +1,1 @@
+"""Networks with a layer for each node. `epitheory.networks` exports the functions."""
