@@ -1,12 +1,13 @@
 """Processes in discrete time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, TypeAlias
 
-from epitheory._checks import whole_number
+from epitheory._checks import one_of, whole_number
 from epitheory.processes.rates import Rate, Unknown, is_symbolic
 from epitheory.processes.table import Process
+from epitheory.processes.transitions import PAIR_RULES
 
 
 @dataclass(frozen=True)
@@ -34,25 +35,7 @@ class Synchronous:
     trials: int | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.table, Process):
-            raise ValueError(
-                f"Synchronous takes a Process, such as SIS(0.2, 0.5); got {self.table}."
-            )
-        if not self.table.is_markovian:
-            raise ValueError("Discrete time has no waiting-time laws. Remove wait= from the table.")
-        for rate in self.table.rates:
-            if isinstance(rate, Unknown) or is_symbolic(rate):
-                continue
-            largest = max(rate.values(), default=0) if isinstance(rate, Mapping) else rate
-            if largest > 1:
-                raise ValueError(
-                    f"In discrete time a rate is a probability per step, but one is {largest}. "
-                    "Give values from 0 to 1."
-                )
-        if self.trials is not None:
-            object.__setattr__(self, "trials", whole_number("trials", self.trials, at_least=1))
-            if any(contact.rule != "edge" for contact in self.table.contacts):
-                raise ValueError("trials draws edges, so it needs contacts with the rule 'edge'.")
+        _check_automaton(self)
 
     @property
     def name(self) -> str:
@@ -64,4 +47,90 @@ class Synchronous:
         return replace(self, table=self.table.at(value))
 
 
-AnyProcess: TypeAlias = Process | Synchronous
+@dataclass(frozen=True)
+class Asynchronous:
+    """A process in which nodes take turns, and each rate is a probability per turn.
+
+    This is the automaton of :cite:t:`arruda2018`, Section 8.7. In each step, every node has one
+    turn, which it loses if its state has changed earlier in the step: a node that was just
+    infected acts from the next step on. In its turn a node first tries its contacts on each of
+    its edges, in random order, and then its spontaneous transitions. Every change takes effect at
+    once. If several transitions fire on one edge, or spontaneously, one is chosen uniformly.
+
+    Parameters
+    ----------
+    table
+        The process, whose rates must not exceed 1, with contacts of the rule "edge" or "degree".
+    order
+        The turns come in a new ``"random"`` order in each step, or are ``"sequential"``, in the
+        order of the network's labels.
+    truncated
+        Whether a node stops as soon as a contact changes its own state, as a spreader does in the
+        truncated form of a rumour. Otherwise it finishes its edges in the role that it began with.
+    trials
+        How many of its edges a node draws in its turn, uniformly and with replacement; it tries
+        each drawn edge once. 1 gives the contact form of a rumour, and None tries every edge.
+
+    Examples
+    --------
+    >>> from epitheory import MakiThompson
+    >>> Asynchronous(MakiThompson(1.0, 0.5), truncated=True).name
+    'asynchronous Maki-Thompson'
+    """
+
+    table: Process
+    _: KW_ONLY
+    order: Literal["random", "sequential"] = "random"
+    truncated: bool = False
+    trials: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_automaton(self)
+        one_of("order", self.order, ("random", "sequential"))
+        if any(contact.rule not in PAIR_RULES for contact in self.table.contacts):
+            raise ValueError(
+                "In its turn a node tries one edge after another, so Asynchronous needs contacts "
+                "with the rule 'edge' or 'degree'. Synchronous takes every rule."
+            )
+        if self.truncated and all(contact.by_becomes is None for contact in self.table.contacts):
+            raise ValueError(
+                f"No contact of {self.table.name} changes the node that makes it, so there is "
+                "nothing to truncate. Leave out truncated."
+            )
+
+    @property
+    def name(self) -> str:
+        """For titles and messages."""
+        return f"asynchronous {self.table.name}"
+
+    def at(self, value: Rate) -> "Asynchronous":
+        """Return this process with the unknown probability set to `value`."""
+        return replace(self, table=self.table.at(value))
+
+
+Discrete: TypeAlias = Synchronous | Asynchronous
+AnyProcess: TypeAlias = Process | Synchronous | Asynchronous
+
+
+def _check_automaton(automaton: Discrete) -> None:
+    table = automaton.table
+    if not isinstance(table, Process):
+        raise ValueError(
+            f"{type(automaton).__name__} takes a Process, such as SIS(0.2, 0.5); got {table}."
+        )
+    if not table.is_markovian:
+        raise ValueError("Discrete time has no waiting-time laws. Remove wait= from the table.")
+    for rate in table.rates:
+        if isinstance(rate, Unknown) or is_symbolic(rate):
+            continue
+        largest = max(rate.values(), default=0) if isinstance(rate, Mapping) else rate
+        if largest > 1:
+            raise ValueError(
+                f"In discrete time a rate is a probability per step, but one is {largest}. "
+                "Give values from 0 to 1."
+            )
+    if automaton.trials is not None:
+        trials = whole_number("trials", automaton.trials, at_least=1)
+        object.__setattr__(automaton, "trials", trials)
+        if any(contact.rule != "edge" for contact in table.contacts):
+            raise ValueError("trials draws edges, so it needs contacts with the rule 'edge'.")
