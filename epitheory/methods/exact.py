@@ -2,12 +2,32 @@
 
 from dataclasses import dataclass
 
+from epitheory._checks import positive_number, whole_number
 from epitheory.methods.base import Method, Restart, check_restart
 
 
 @dataclass(frozen=True, kw_only=True)
 class Exact(Method):
-    """The Markov chain on all configurations of the network."""
+    """The Markov chain on all configurations of the network.
+
+    Parameters
+    ----------
+    restart
+        How `steady_state` and `threshold` deal with extinction. ``"quasistationary"`` conditions
+        on survival. ``"hub"`` and ``"random"`` at once make every node susceptible, and infect
+        the hub or a uniformly chosen node.
+    keep_recovered
+        On reactivation, leave all nodes but the new seed as they are.
+    lumping
+        Whether to count interchangeable nodes instead of telling them apart. The answers are the
+        same, but `law` then has one entry for each set of counts.
+    workers
+        The number of threads for large chains; by default, one per core. The answers do not
+        depend on it.
+    max_memory
+        A chain that needs more bytes than this is refused. By default, three quarters of the
+        machine's memory.
+    """
 
     key = "exact"
     title = "exact"
@@ -16,6 +36,16 @@ class Exact(Method):
 
     restart: Restart = "quasistationary"
     keep_recovered: bool = False
+    lumping: bool = True
+    workers: int | None = None
+    max_memory: float | None = None
 
     def __post_init__(self) -> None:
         check_restart(self.restart, self.keep_recovered)
+        for name in ("keep_recovered", "lumping"):
+            if getattr(self, name) not in (True, False):
+                raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        if self.workers is not None:
+            whole_number("workers", self.workers, at_least=1)
+        if self.max_memory is not None:
+            positive_number("max_memory, in bytes,", self.max_memory)

@@ -1,0 +1,160 @@
+"""The chain of one process on one network, and the solvers for its parts."""
+
+import math
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from epitheory._errors import ConvergenceError
+from epitheory._types import Floats, Indices, Ints, Mask, Question
+from epitheory.exact import budget, events
+from epitheory.exact.elimination import Elimination, Stay, dissection_order
+from epitheory.exact.iteration import Iteration
+from epitheory.exact.lumping import MAX_CLASSES, find_classes
+from epitheory.exact.model import Model, make_model
+from epitheory.exact.operators import MatrixFree, Operator, Stored, Threads
+from epitheory.exact.synchronous import is_correlated, step_matrix
+from epitheory.methods import Exact
+from epitheory.networks.network import Network
+from epitheory.processes.discrete import AnyProcess
+from epitheory.results import Law
+
+_LARGEST_FALLBACK = 2**13
+_ASTRONOMICAL = 2**100
+
+
+def classes_for(
+    process: AnyProcess, network: Network, method: Exact, marks: Iterable[NDArray[Any]] = ()
+) -> Indices | None:
+    """Return the class of each node; None if there are more classes than any machine holds."""
+    if not method.lumping or is_correlated(process, network):
+        few = network.n_nodes <= MAX_CLASSES
+        return np.arange(network.n_nodes, dtype=np.int32) if few else None
+    if method.restart == "hub":
+        marks = [*marks, np.arange(network.n_nodes) == network.hub]
+    return find_classes(process.table, network, marks)
+
+
+def model_or_refusal(
+    process: AnyProcess,
+    network: Network,
+    method: Exact,
+    marks: Iterable[NDArray[Any]] = (),
+    doubled: Collection[str] = (),
+) -> Model | str:
+    """Return the model, or say that its size is astronomical."""
+    classes = classes_for(process, network, method, marks)
+    if classes is None:
+        return budget.too_large(f"up to {len(process.table.states)}^{network.n_nodes}")
+    model = make_model(process, network, classes, doubled)
+    if model.space.n_states > _ASTRONOMICAL:
+        return budget.too_large(f"about 10^{math.log10(model.space.n_states):.0f}")
+    return model
+
+
+def refusal(reason: str) -> ValueError:
+    """Return the error for a reason that `obstacle` could not foresee."""
+    return ValueError(f"The exact chain cannot be built. {reason}")
+
+
+class Chain:
+    """The rates between states. In discrete time they are the probabilities of one step."""
+
+    def __init__(
+        self, model: Model | str, method: Exact, question: Question, *, stored: bool = False
+    ) -> None:
+        if isinstance(model, str):
+            raise refusal(model)
+        self.model, self.space, self.method, self._question = model, model.space, method, question
+        self.plan = budget.make_plan(model, question, stored=stored)
+        if reason := budget.shortfall(model, self.plan, method):
+            raise refusal(reason)
+        self.threads = Threads(budget.n_workers(method))
+        self.alive: Mask = self.space.count(model.states.active) > 0
+
+    @cached_property
+    def rates(self) -> Operator:
+        if self.model.steps is not None:
+            return Stored(events.without_diagonal(step_matrix(self.model)))
+        if not self.plan.stored and (terms := list(events.terms(self.model))):
+            return MatrixFree(terms, self.space.strides, self.threads)
+        return Stored(events.rate_matrix(self.model))
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """The rates by [from, to]. From here on they are stored, if they fit."""
+        if not isinstance(self.rates, Stored):
+            stored = Chain(self.model, self.method, self._question, stored=True)
+            self.plan, self.rates = stored.plan, stored.rates
+        assert isinstance(self.rates, Stored)
+        return self.rates.matrix
+
+    def outflow(self) -> Floats:
+        """Return the total rate out of each state."""
+        return self.rates.rates_into(np.ones(self.space.n_states, dtype=bool))
+
+    def can_leave(self, inside: Mask) -> Mask:
+        """Return those of the marked states from which the chain can get out of them."""
+        return self.rates.reversed().reachable(self.rates.rates_into(~inside) > 0, inside)
+
+    def law(self, probabilities: Floats) -> Law:
+        """Label probabilities with the meaning of their positions."""
+        names, classes = self.model.states.names, self.space.classes
+        return Law(probabilities=probabilities, states=names, classes=classes)
+
+
+class Part:
+    """Some states of a chain, and how the chain behaves until it leaves them.
+
+    Laws, given and returned, run over all states of the chain.
+    """
+
+    def __init__(self, chain: Chain, inside: Mask) -> None:
+        self._chain, self._positions = chain, None
+        size, acyclic = np.count_nonzero(inside), budget.is_acyclic(chain.model)
+        small = size <= budget.ALWAYS_ELIMINATE and isinstance(chain.rates, Stored)
+        self._solver: Elimination | Iteration
+        if chain.plan.eliminate or (small and not acyclic):
+            self._eliminate(inside)
+        else:
+            self._inside = inside
+            outflow, exits = chain.outflow(), chain.rates.rates_into(~inside)
+            outflow *= inside
+            exits *= inside
+            self._solver = Iteration(chain.rates, outflow, exits, chain.threads, acyclic=acyclic)
+
+    def stay(self, source: Floats, log_shift: float = -math.inf) -> Stay:
+        """Return where the time is spent, weighted by exp(shift t), from a law on the part."""
+        return self._solve("stay", source, log_shift)
+
+    def quasistationary(self) -> Stay:
+        """Return the law given survival, and the lifetime. The part must be irreducible."""
+        return self._solve("quasistationary")
+
+    def _eliminate(self, inside: Mask) -> None:
+        chain, positions = self._chain, np.flatnonzero(inside)
+        rows = chain.matrix[positions]
+        matrix, exits = rows[:, positions], rows @ (~inside).astype(np.float64)
+        order = dissection_order(chain.space, positions, matrix)
+        self._solver = Elimination(matrix, exits, order, budget.memory_limit(chain.method))
+        self._positions: Ints | None = positions  # type: ignore[no-redef]
+
+    def _solve(self, what: str, *arguments: Any) -> Stay:
+        if isinstance(self._solver, Iteration):
+            try:
+                return getattr(self._solver, what)(*arguments)  # type: ignore[no-any-return]
+            except ConvergenceError:
+                if np.count_nonzero(self._inside) > _LARGEST_FALLBACK:
+                    raise
+            self._eliminate(self._inside)
+        if arguments:
+            arguments = (arguments[0][self._positions], *arguments[1:])
+        stay: Stay = getattr(self._solver, what)(*arguments)
+        law = np.zeros(self._chain.space.n_states)
+        log_law = np.full(law.size, -math.inf)
+        law[self._positions], log_law[self._positions] = stay.law, stay.log_law
+        return Stay(law, stay.log_time, log_law)
