@@ -1,0 +1,79 @@
+"""The law at given times, and who is ever infected, in continuous or discrete time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epitheory._errors import ConvergenceError
+from epitheory._progress import progress_bar
+from epitheory._types import Floats
+from epitheory.meanfield.discrete import Steps
+from epitheory.meanfield.equations import Equations, Flow
+from epitheory.meanfield.integration import VANISHED, Integrator, activations
+from epitheory.meanfield.scales import Scales
+
+_RTOL = 1e-11
+_MAX_STEPS = 1_000_000
+_MAX_DOUBLINGS = 40
+_NO_END = (
+    "The outbreak did not come to an end, so its final size is not known. Ask for a trajectory."
+)
+
+
+def laws_in_time(
+    equations: Equations, law: Floats, times: Floats, scales: Scales, notes: list[str]
+) -> Iterator[Floats]:
+    """Yield the law at each time, and add to `notes` what a reader should know."""
+    if isinstance(equations, Steps):
+        for steps in np.diff(times, prepend=0).astype(np.int64):
+            for _ in range(steps):
+                law, before = equations.step(law)[0], law
+                if np.array_equal(law, before):
+                    break
+            yield np.minimum(law, 1.0)
+        return
+    assert isinstance(equations, Flow)
+    integrator = Integrator(equations, law, times[-1], scales.slowest)
+    with progress_bar("trajectory", total=times.size, unit="time") as bar:
+        for time in times:
+            yield integrator.at(time, times[-1])[0]
+            bar.update()
+    if integrator.vanished_at is not None and equations.shape.table.is_recurrent:
+        notes.append(
+            f"By the time {integrator.vanished_at:.4g} no node was active with a probability above "
+            f"{VANISHED:g}, and the infection was taken to be gone."
+        )
+
+
+def ever_active(equations: Equations, law: Floats, scales: Scales) -> Floats:
+    """Return each class's probability of ever being in an active state."""
+    if isinstance(equations, Steps):
+        return _ever_in_steps(equations, law, scales)
+    assert isinstance(equations, Flow)
+    first = 1 / scales.fastest
+    patience = 50 / scales.slowest
+    end = patience * 2.0**_MAX_DOUBLINGS
+    integrator = Integrator(equations, law, end, scales.slowest, counting=True)
+    time, before = first, np.zeros(law.shape[1])
+    while time < end:
+        law, ever = integrator.at(time, 2 * time)
+        tolerance = _RTOL * ever.max()
+        # Where nodes stay active for good, as in SI, only a long quiet spell shows the end.
+        quiet = time > patience and np.abs(ever - before).max() < 100 * tolerance
+        if quiet or law[equations.shape.active].max() < tolerance:
+            return np.clip(ever, 0, 1)
+        time, before = 1.5 * time, ever.copy()
+    raise ConvergenceError(_NO_END)
+
+
+def _ever_in_steps(equations: Steps, law: Floats, scales: Scales) -> Floats:
+    active = equations.shape.active
+    ever: Floats = law[active].sum(axis=0)
+    for _ in range(_MAX_STEPS):
+        updated, moves = equations.step(law)
+        ever += activations(equations.shape, moves, law)
+        tolerance = _RTOL * ever.max() * min(scales.slowest, 1.0) / 100
+        if np.abs(updated - law).max() <= tolerance or updated[active].max() <= tolerance:
+            return np.clip(ever, 0, 1)
+        law = updated
+    raise ConvergenceError(_NO_END)

@@ -1,0 +1,163 @@
+"""The equations of pair HMF theory, on an uncorrelated network with the given degrees.
+
+There is one chain for a random edge, on the states of its two ends, and one for each degree, on
+the states of a node and of one neighbour. What the neighbours of an active node are like depends
+on its degree. Those of an inactive node are as along the random edge, so its chain need not
+remember them. For SIS and SIR this is the compact pairwise model; the chains by degree are what
+the contact process needs, since there the rate along an edge depends on the sender's degree.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from epitheory._types import Floats
+from epitheory.meanfield.chains import (
+    Moves,
+    Values,
+    add,
+    drift,
+    no_moves,
+    occupation,
+    ratio,
+    stationary,
+)
+from epitheory.meanfield.classes import Classes
+from epitheory.meanfield.equations import Flow, jacobian
+from epitheory.meanfield.generation import Course, Generation
+from epitheory.meanfield.pair_chain import infections_of_second, pair_moves
+from epitheory.meanfield.shape import Shape, rate_at
+from epitheory.networks.network import Network
+
+
+class DegreePairs(Flow):
+    """Variables and unknowns are by [pair state, chain]; the last chain is the random edge."""
+
+    def __init__(self, shape: Shape, network: Network, classes: Classes) -> None:
+        self.shape, self.classes = shape, classes
+        self._degrees = degrees = network.degrees[classes.members].astype(np.float64)
+        self._others = np.maximum(degrees - 1, 0)
+        self._stubs = ratio(degrees * classes.sizes, degrees @ classes.sizes)
+        self._spontaneous = shape.spontaneous(network)
+        self._sent = [
+            rate_at(r.contact.rate, network)
+            * (ratio(1.0, degrees) if r.contact.rule == "degree" else np.sign(degrees))
+            for r in shape.reactions
+        ]
+
+    @property
+    def is_linearisable(self) -> bool:
+        return self.shape.rests_when_healthy and self.shape.touches_only_healthy
+
+    def disease_free(self) -> Floats:
+        return self.shape.disease_free(self._spontaneous, len(self.classes))
+
+    def generation(self) -> Generation:
+        """Count infections per edge, by the pair state that they leave: infector, infected."""
+        shape, n = self.shape, self.shape.n_states
+        course, healthy = Course(shape, self._spontaneous), self.disease_free()[:, 0]
+        contacts = [(sent, float(self._stubs @ sent)) for sent in self._sent]
+        moves = pair_moves(shape, self._spontaneous, self._spontaneous, contacts)
+        inside = [state * n + other for state in shape.active for other in range(n)]
+        infections = [move for move in infections_of_second(shape, moves) if move[0] in inside]
+        outcomes = sorted({after for _, after, _ in infections})
+        matrix = np.zeros((max(len(outcomes), 1),) * 2)
+        for cause, outcome in enumerate(outcomes):
+            infector, entry = divmod(outcome, n)
+            start: dict[int, Values] = {
+                entry * n + state: self._others * healthy[state] for state in shape.healthy
+            }
+            start[entry * n + infector] = 1.0
+            times = occupation(moves, inside, start)
+            for before, after, rate in infections:
+                matrix[cause, outcomes.index(after)] += np.sum(self._stubs * times[before] * rate)
+
+        def activity(vector: Floats) -> Floats:
+            inflows = np.zeros((len(shape.entries), len(self.classes)))
+            for outcome, inflow in zip(outcomes, vector, strict=True):
+                inflows[shape.entries.index(outcome % n)] += inflow * self._degrees
+            return self.classes.spread(course.infected(inflows))
+
+        return Generation(sparse.csr_array(matrix), activity)
+
+    def _chains(self, state: Floats) -> tuple[Moves, Moves, Moves]:
+        """Return the moves of the chains by degree, of the random edge, and of the law."""
+        n = self.shape.n_states
+        square = np.maximum(state, 0.0).reshape(n, n, -1)
+        law = square[..., :-1].sum(axis=1)
+        around = ratio(square, square.sum(axis=1, keepdims=True))
+        inactive = [own for own in range(n) if own not in self.shape.active]
+        around[inactive] = around[inactive][..., -1:]
+        around = around[..., :-1]
+
+        forces, received = no_moves(), []
+        for r, sent in zip(self.shape.reactions, self._sent, strict=True):
+            received.append(self._along_edges(sent, law[r.by] * around[r.by, r.source]))
+            add(forces, r.source, r.target, received[-1] * around[r.source, r.by])
+            add(forces, r.by, r.by_becomes, sent * around[r.by, r.source])
+        node, neighbour, whole = (self._spontaneous.copy() for _ in range(3))
+        for move, force in forces.items():
+            add(node, *move, self._others * force)
+            add(neighbour, *move, self._along_edges(self._others * force, law[move[0]]))
+            add(whole, *move, self._degrees * force)
+
+        tagged = [
+            (s, r * np.sign(self._degrees)) for s, r in zip(self._sent, received, strict=True)
+        ]
+        by_degree = no_moves()
+        for (before, after), rate in pair_moves(self.shape, node, neighbour, tagged).items():
+            own, other = divmod(before, n)
+            chance = around[own, other] if own in inactive else 1.0
+            add(by_degree, self._kept(before), self._kept(after), rate * chance)
+        edge = pair_moves(self.shape, neighbour, neighbour, [(r, r) for r in received])
+        return by_degree, edge, whole
+
+    def _along_edges(self, values: Values, probabilities: Floats) -> float:
+        """Average over the ends of edges, each also weighted by a probability of its class."""
+        weights = self._stubs * probabilities
+        return float(ratio(np.sum(weights * values), weights.sum()))
+
+    def _kept(self, pair: int) -> int:
+        """Return the state of a chain by degree that stands for a pair state."""
+        own = pair // self.shape.n_states
+        return pair if own in self.shape.active else own * self.shape.n_states
+
+    def _moves(self, state: Floats) -> tuple[Moves, Moves]:
+        by_degree, edge, whole = self._chains(state)
+        moves = no_moves()
+        for move in {**by_degree, **edge}:
+            moves[move] = rates = np.empty(len(self.classes) + 1)
+            rates[:-1], rates[-1] = by_degree.get(move, 0.0), edge.get(move, 0.0)
+        return moves, whole
+
+    def guess(self) -> Floats:
+        return self._state(self.variables(self.mostly_active()))
+
+    def update(self, unknowns: Floats) -> Floats:
+        return stationary(self._moves(unknowns)[0], *unknowns.shape)
+
+    def settled(self, unknowns: Floats) -> Floats:
+        return self.law(self.update(unknowns).ravel())
+
+    def _state(self, variables: Floats) -> Floats:
+        return variables.reshape(self.shape.n_states**2, -1)
+
+    def law(self, variables: Floats) -> Floats:
+        n = self.shape.n_states
+        return variables.reshape(n, n, -1)[..., :-1].sum(axis=1)  # type: ignore[no-any-return]
+
+    def variables(self, law: Floats) -> Floats:
+        n = self.shape.n_states
+        met = law @ self._stubs if self._stubs.any() else law[:, 0]
+        state = np.zeros((n * n, len(self.classes) + 1))
+        state[:, -1] = np.outer(met, met).ravel()
+        for pair in range(n * n):
+            state[self._kept(pair), :-1] += law[pair // n] * met[pair % n]
+        return state.ravel()
+
+    def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
+        moves, whole = self._moves(self._state(variables))
+        return drift(moves, self._state(variables)).ravel(), whole
+
+    def stiff_part(self, variables: Floats) -> sparse.sparray:
+        state = self._state(variables)
+        return jacobian(self._moves(state)[0], *state.shape)

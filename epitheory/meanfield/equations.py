@@ -1,0 +1,88 @@
+"""What the solvers need from a theory, once every rate is a number."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+
+from epitheory._types import Floats
+from epitheory.meanfield.chains import Moves, Values
+from epitheory.meanfield.classes import Classes
+from epitheory.meanfield.generation import Generation
+from epitheory.meanfield.shape import Shape
+
+
+class Equations(ABC):
+    """One theory for one table on one network.
+
+    A *law* holds the probability of [state, class of nodes].
+    """
+
+    shape: Shape
+    classes: Classes
+
+    @property
+    def is_linearisable(self) -> bool:
+        """Whether `generation` exists."""
+        return self.shape.rests_when_healthy
+
+    @abstractmethod
+    def generation(self) -> Generation:
+        """Linearise at the disease-free state."""
+
+    @abstractmethod
+    def disease_free(self) -> Floats:
+        """Return the law without infection."""
+
+    @abstractmethod
+    def guess(self) -> Floats:
+        """Return unknowns of the steady state, in rows of like size, for much infection."""
+
+    @abstractmethod
+    def update(self, unknowns: Floats) -> Floats:
+        """Let everything settle while `unknowns` are held; the steady state is a fixed point."""
+
+    @abstractmethod
+    def settled(self, unknowns: Floats) -> Floats:
+        """Return the law that goes with these unknowns."""
+
+    def mostly_active(self) -> Floats:
+        """Return a law with every state present, but little outside the active ones."""
+        law = np.full((self.shape.n_states, len(self.classes)), 0.1)
+        law[self.shape.active] = 1.0
+        return law / law.sum(axis=0)  # type: ignore[no-any-return]
+
+
+class Flow(Equations):
+    """Equations in continuous time. Their variables are one vector, which starts with the law."""
+
+    @abstractmethod
+    def variables(self, law: Floats) -> Floats:
+        """Return the variables of independent nodes with this law."""
+
+    @abstractmethod
+    def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
+        """Return the time derivative of the variables, and the moves of the law."""
+
+    @abstractmethod
+    def stiff_part(self, variables: Floats) -> sparse.sparray:
+        """Return the Jacobian with the forces held fixed, which has all the fast rates."""
+
+    def law(self, variables: Floats) -> Floats:
+        """Return the law, as a view."""
+        n_states = self.shape.n_states
+        return variables[: n_states * len(self.classes)].reshape(n_states, -1)
+
+
+def jacobian(moves: Moves, n_states: int, n_chains: int) -> sparse.coo_array:
+    """Return the matrix that takes flattened laws of [state, chain] to their drift."""
+    chains = np.arange(n_chains)
+    rows, columns = [chains[:0]], [chains[:0]]
+    data: list[Values] = [np.zeros(0)]
+    for (before, after), rate in moves.items():
+        rates = np.broadcast_to(rate, n_chains)
+        rows += [after * n_chains + chains, before * n_chains + chains]
+        columns += [before * n_chains + chains] * 2
+        data += [rates, -rates]
+    entries = np.concatenate(data), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.coo_array(entries, shape=(n_states * n_chains,) * 2)

@@ -1,0 +1,151 @@
+"""Steady states by Newton's method, which does not slow down near the threshold."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import linalg
+
+from epitheory._errors import ConvergenceError
+from epitheory._progress import progress_bar
+from epitheory._types import Floats
+from epitheory.meanfield.equations import Equations
+from epitheory.meanfield.generation import EndlessInfectionError, TooLargeError
+from epitheory.meanfield.search import leading_mode
+
+_RTOL = 1e-9
+"""The size of the last step, which leaves an error about a thousand times smaller."""
+_MAX_NEWTON_STEPS = 200
+_KRYLOV_BYTES = 400_000_000
+_CRITICAL = 1e-11
+"""A growth factor this close to 1 cannot be told from it."""
+_EXTINCT = 1e-11
+
+Update = Callable[[Floats], Floats]
+
+
+def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
+    """Return the steady law, and notes. Below the threshold it is exactly the disease-free one."""
+    shape = equations.shape
+    spreads = _spreads(equations)
+    if spreads is False:
+        return equations.disease_free(), _notes_below_threshold(equations)
+
+    def is_extinct(unknowns: Floats) -> bool:
+        return bool(equations.settled(unknowns)[shape.active].max() < _EXTINCT)
+
+    with progress_bar("steady state", unit="sweep") as bar:
+
+        def update(unknowns: Floats) -> Floats:
+            bar.update()
+            return equations.update(unknowns)
+
+        unknowns = equations.guess()
+        if unknowns.size:
+            # Newton's method finds unstable states too. Where strains may compete, iterating
+            # first lets the winner emerge.
+            unknowns = _iterated(update, unknowns, 500 if len(shape.entries) > 1 else 6)
+            may_stop = spreads is None and shape.rests_when_healthy
+            unknowns = _newton(update, unknowns, is_extinct if may_stop else lambda _: False)
+    law = equations.settled(unknowns)
+    if law[shape.active].max() >= _EXTINCT:
+        return law, ()
+    if spreads and unknowns.max(initial=0.0) < _EXTINCT**2:
+        raise ConvergenceError(
+            "The infection can invade but has no steady state, as when some nodes never become "
+            "susceptible again. The outcome depends on the start, so ask for a trajectory."
+        )
+    if spreads is None and shape.rests_when_healthy:
+        return equations.disease_free(), ()
+    if spreads is None:
+        law[shape.active] = 0.0
+    return law, ()
+
+
+def _spreads(equations: Equations) -> bool | None:
+    """Say whether a rare infection grows; None if no linearisation tells."""
+    if not equations.is_linearisable:
+        return None
+    try:
+        return leading_mode(equations.generation()).value > 1 + _CRITICAL
+    except (EndlessInfectionError, TooLargeError):
+        return None
+
+
+def _notes_below_threshold(equations: Equations) -> tuple[str, ...]:
+    if equations.shape.touches_only_healthy:
+        return ()
+    return (
+        "The disease-free state is stable. With contacts that change other states than the "
+        "disease-free ones, an endemic state may be stable too; a trajectory from initial='all' "
+        "would show it.",
+    )
+
+
+def _iterated(update: Update, unknowns: Floats, sweeps: int) -> Floats:
+    for _ in range(sweeps):
+        updated = update(unknowns)
+        if _is_small(updated - unknowns, unknowns, 1e-5):
+            return updated
+        unknowns = 0.8 * updated + 0.2 * unknowns  # negative feedback can oscillate otherwise
+    return unknowns
+
+
+def _newton(update: Update, unknowns: Floats, may_stop: Callable[[Floats], bool]) -> Floats:
+    for _ in range(_MAX_NEWTON_STEPS):
+        updated = update(unknowns)
+        if (
+            _is_small(updated - unknowns, unknowns, 4e-16)
+            or updated.max() < _EXTINCT**3
+            or may_stop(updated)
+        ):
+            return updated
+        step, solved = _newton_step(update, unknowns, updated)
+        if solved and _is_small(step, unknowns, _RTOL):
+            return np.maximum(unknowns + step, 0.0)
+        # Zero is a fixed point too, and attracts Newton's method from too little infection.
+        # A row that is still growing and yet is sent towards zero needs more instead.
+        totals = unknowns.sum(axis=1)
+        misled = (updated.sum(axis=1) > totals) & (step.sum(axis=1) < -0.6 * totals)
+        if misled.any():
+            updated[misled] *= 2
+            unknowns = _iterated(update, updated, 3)
+        else:
+            unknowns = update(np.maximum(unknowns + step, unknowns / 100))
+    raise ConvergenceError(
+        f"The steady state did not converge in {_MAX_NEWTON_STEPS} Newton steps. The equations "
+        "may oscillate or have many steady states; ask for a trajectory."
+    )
+
+
+def _newton_step(update: Update, unknowns: Floats, updated: Floats) -> tuple[Floats, bool]:
+    """Solve for the step without forming the Jacobian; also say whether that succeeded."""
+    # Relative changes keep the finite differences accurate where the activity is localised.
+    scale = np.maximum(unknowns, updated) + 1e-6 * _row_sizes(unknowns)
+
+    def apply(direction: Floats) -> Floats:
+        length = 1e-7 / (np.abs(direction).max() or 1.0)
+        change = update(unknowns + (length * direction).reshape(scale.shape) * scale)
+        change -= updated
+        change /= scale
+        return direction - change.ravel() / length
+
+    operator = linalg.LinearOperator((scale.size,) * 2, apply, dtype=np.float64)
+    residual = ((updated - unknowns) / scale).ravel()
+    norm = np.linalg.norm(residual)
+    residual /= norm  # the solvers test for breakdown in absolute terms
+    kept = min(_KRYLOV_BYTES // scale.nbytes, 200)
+    if kept >= 30:
+        solution, failed = linalg.gmres(operator, residual, rtol=1e-3, restart=kept, maxiter=5)
+    else:
+        solution, failed = linalg.bicgstab(operator, residual, rtol=1e-3, maxiter=300)
+    return norm * solution.reshape(scale.shape) * scale, not failed
+
+
+def _row_sizes(unknowns: Floats) -> Floats:
+    """Return the size of each row; one that is dying out is measured against the others."""
+    largest = unknowns.max(axis=1, keepdims=True)
+    return largest + 1e-6 * largest.max() + 1e-300  # type: ignore[no-any-return]
+
+
+def _is_small(change: Floats, unknowns: Floats, rtol: float) -> bool:
+    return bool((np.abs(change) <= rtol * _row_sizes(unknowns)).all())

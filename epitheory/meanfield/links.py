@@ -1,0 +1,109 @@
+"""The ordered pairs of neighbours of a network, and the rates of contacts along them."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from epitheory._types import Floats, Indices, Ints
+from epitheory.meanfield.chains import Values, ratio
+from epitheory.meanfield.classes import Classes, classify
+from epitheory.meanfield.shape import Shape, rate_at
+from epitheory.networks.network import Network
+from epitheory.processes import Contact
+from epitheory.processes.transitions import PAIR_RULES
+
+
+class Links:
+    """Both orders, tail and head, of every two nodes that have an edge in either direction.
+
+    With `per_edge`, a link stands for each of `counts` parallel edges and has the weight of one.
+    """
+
+    def __init__(self, network: Network, shape: Shape, *, per_edge: bool = False) -> None:
+        self.network, self._shape = network, shape
+        self.indptr, self.heads = network.indptr, network.indices
+        self.counts: Values = 1.0
+        weights = network.weights if network.weights is not None else network.multiplicities
+        self._out: Values = 1.0 if weights is None else np.asarray(weights, dtype=np.float64)
+        if per_edge and network.multiplicities is not None:
+            self.counts = network.multiplicities.astype(np.float64)
+            self._out = self._out / self.counts
+        self._in = self._out
+        if network.directed:
+            # The real and imaginary parts carry the two directions through one sparse sum.
+            both = sparse.csr_array(network.adjacency() + 1j * network.adjacency().T)
+            both.sort_indices()
+            self.indptr, self.heads = both.indptr, both.indices
+            self._out, self._in = both.data.real.copy(), both.data.imag.copy()
+
+    def __len__(self) -> int:
+        return self.heads.size
+
+    @cached_property
+    def tails(self) -> Indices:
+        """The first node of each link; links are in this order."""
+        return np.repeat(np.arange(self.network.n_nodes, dtype=np.int32), np.diff(self.indptr))
+
+    @cached_property
+    def reverse(self) -> Indices:
+        """The link that joins the same two nodes in the other order."""
+        order = np.arange(len(self), dtype=np.int32)
+        size = (self.network.n_nodes,) * 2
+        return sparse.csr_array((order, self.heads, self.indptr), shape=size).tocsc().data
+
+    @cached_property
+    def kinds(self) -> Classes:
+        """Links are of one kind if every rate is the same along them and at their ends."""
+        network, contacts = self.network, self._shape.table.contacts
+        columns = self._shape.rate_columns(network)
+        if any(row.rule == "degree" for row in contacts):
+            columns.append(network.strengths)
+        if network.layers is not None:
+            columns.append(network.layers.astype(np.float64))
+        weights = [self._out, self._in] if network.directed else [self._out]
+        by_link = [weight for weight in weights if isinstance(weight, np.ndarray)]
+        nodes = classify(network.n_nodes, columns)
+        ends = [nodes.of[self.tails], nodes.of[self.heads]] if len(nodes) > 1 else []
+        return classify(len(self), [*by_link, *ends])
+
+    def ends_of_kinds(self) -> tuple[Ints, Ints]:
+        """Return the tail and the head of one link of each kind."""
+        members = self.kinds.members
+        tails = np.searchsorted(self.indptr, members.astype(self.indptr.dtype), side="right") - 1
+        return tails, self.heads[members].astype(np.int64)
+
+    def rates(self, contact: Contact) -> tuple[Floats, Floats]:
+        """Return, by kind, the rates at which the tail induces the contact, and the head does."""
+        tails, heads = self.ends_of_kinds()
+        return (
+            self._rates(contact, tails, heads, self._out),
+            self._rates(contact, heads, tails, self._in),
+        )
+
+    def _rates(self, contact: Contact, senders: Ints, receivers: Ints, weights: Values) -> Floats:
+        network = self.network
+        weights = np.broadcast_to(weights, len(self))[self.kinds.members]
+        rate = rate_at(contact.rate, network, senders if contact.rule == "broadcast" else receivers)
+        if contact.between_layers is not None and network.layers is not None:
+            between = rate_at(contact.between_layers, network, receivers)
+            rate = np.where(network.layers[senders] == network.layers[receivers], rate, between)
+        if contact.rule == "degree":
+            weights = ratio(weights, network.strengths[senders])
+        return rate * (weights if contact.rule in PAIR_RULES else np.sign(weights))
+
+    def matrix(self, values: Values) -> sparse.csr_array:
+        """Return the matrix whose entry [tail, head] is `counts` times the value of that kind."""
+        data = np.broadcast_to(values, len(self.kinds))
+        data = np.full(len(self), data[0]) if data.size == 1 else self.kinds.spread(data)
+        if isinstance(self.counts, np.ndarray):
+            data = data * self.counts
+        size = (self.network.n_nodes,) * 2
+        return sparse.csr_array((data, self.heads, self.indptr), shape=size)
+
+    def totals(self, values: Floats) -> Floats:
+        """Sum the values of each node's links, parallel edges counted."""
+        if isinstance(self.counts, np.ndarray):
+            values = values * self.counts
+        matrix = sparse.csr_array((values, self.heads, self.indptr), (self.network.n_nodes,) * 2)
+        return np.asarray(matrix.sum(axis=1))

@@ -1,0 +1,194 @@
+"""The equations of pQMF theory, for any table whose contacts are events of one edge.
+
+Each pair of neighbours is a Markov chain on the states of both. A third node acts on one of them
+as it does on average, given only that node's state. Nothing here depends on the number of states,
+so a theory that refines the table can use these equations as they are.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from epitheory._types import Floats, Ints, Mask
+from epitheory.meanfield.chains import Moves, Values, add, drift, ratio, stationary
+from epitheory.meanfield.classes import singletons
+from epitheory.meanfield.equations import Flow, jacobian
+from epitheory.meanfield.generation import Generation
+from epitheory.meanfield.links import Links
+from epitheory.meanfield.pair_chain import pair_moves
+from epitheory.meanfield.pair_threshold import pair_generation
+from epitheory.meanfield.shape import Shape
+
+_CHUNK = 8192
+"""So many pairs are solved at a time, which keeps the elimination in the cache."""
+
+
+class Pairs(Flow):
+    """Variables: the law, then the pairs' probabilities. Unknowns: the forces within pairs.
+
+    A force, by [change, side, pair], is the rate at which a node makes one of the table's
+    `changes` because of its partner, given that it is in the state before.
+    """
+
+    def __init__(self, shape: Shape, links: Links) -> None:
+        self.shape, self.classes = shape, singletons(links.network.n_nodes)
+        self._links = links
+        self._spontaneous = shape.spontaneous(links.network)
+
+    @property
+    def is_linearisable(self) -> bool:
+        return self.shape.rests_when_healthy and self.shape.touches_only_healthy
+
+    def generation(self) -> Generation:
+        return pair_generation(self.shape, self._links)
+
+    def disease_free(self) -> Floats:
+        return self.shape.disease_free(self._spontaneous, len(self.classes))
+
+    @cached_property
+    def _ends(self) -> Ints:
+        once = self._links.tails < self._links.heads
+        return np.array([self._links.tails[once], self._links.heads[once]], dtype=np.int64)
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        return self._links.kinds.of[self._links.tails < self._links.heads]
+
+    @cached_property
+    def _counts(self) -> Values:
+        return _take(self._links.counts, self._links.tails < self._links.heads)
+
+    @cached_property
+    def _rates(self) -> Floats:
+        """By [term, kind of pair]: each reaction as the first node induces it, then the second."""
+        rates = [self._links.rates(reaction.contact) for reaction in self.shape.reactions]
+        return np.array(rates).reshape(2 * len(rates), len(self._links.kinds))
+
+    @cached_property
+    def _terms(self) -> Ints:
+        n, number = self.shape.n_states, {c: k for k, c in enumerate(self.shape.changes)}
+        terms = []
+        for r in self.shape.reactions:
+            sender = number.get((r.by, r.by_becomes), -1)
+            receiver = number.get((r.source, r.target), -1)
+            terms.append((r.by * n + r.source, r.by_becomes * n + r.target, sender, receiver))
+            terms.append((r.source * n + r.by, r.target * n + r.by_becomes, receiver, sender))
+        return np.array(terms, dtype=np.int64).reshape(-1, 4)
+
+    def _totals(self, forces: Floats) -> Floats:
+        """Sum the forces on each node, by [change, node]."""
+        nodes, n_nodes = self._ends.ravel(), len(self.classes)
+        totals = np.empty((len(forces), n_nodes))
+        for total, force in zip(totals, forces, strict=True):
+            counted = force * self._counts if isinstance(self._counts, np.ndarray) else force
+            total[:] = np.bincount(nodes, counted.ravel(), n_nodes)
+        return totals
+
+    def _node_moves(self, totals: Floats) -> Moves:
+        moves = self._spontaneous.copy()
+        for change, total in zip(self.shape.changes, totals, strict=True):
+            add(moves, *change, total)
+        return moves
+
+    def _pair_moves(self, forces: Floats, totals: Floats, chunk: slice) -> Moves:
+        sides = []
+        for side, nodes in enumerate(self._ends[:, chunk]):
+            moves = self._spontaneous.copy()
+            moves.update({move: _take(rate, nodes) for move, rate in moves.items()})
+            for change, total, force in zip(self.shape.changes, totals, forces, strict=True):
+                add(moves, *change, np.maximum(total[nodes] - force[side, chunk], 0.0))
+            sides.append(moves)
+        rates = self._rates_of(chunk)
+        return pair_moves(
+            self.shape, sides[0], sides[1], list(zip(rates[::2], rates[1::2], strict=True))
+        )
+
+    def _rates_of(self, chunk: slice) -> list[Values]:
+        if self._rates.shape[1] == 1:
+            return [float(rate) for rate in self._rates[:, 0]]
+        return list(self._rates[:, self._kinds[chunk]])
+
+    def _forces(self, pairs: Floats) -> Floats:
+        from epitheory.meanfield.pair_kernels import pair_forces  # thresholds need no compiler
+
+        forces = np.zeros((len(self.shape.changes), *self._ends.shape))
+        pair_forces(pairs, self.shape.n_states, self._terms, self._rates, self._kinds, forces)
+        return forces
+
+    def guess(self) -> Floats:
+        law = self.mostly_active()[:, 0]
+        forces = np.zeros((len(self.shape.changes), *self._ends.shape))
+        self._add_forces(forces, np.outer(law, law).reshape(-1, 1), slice(None))
+        return forces.reshape(len(forces), -1)
+
+    def update(self, unknowns: Floats) -> Floats:
+        forces = unknowns.reshape(len(unknowns), 2, -1)
+        totals, updated = self._totals(forces), np.zeros_like(forces)
+        for start in range(0, self._kinds.size, _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            moves = self._pair_moves(forces, totals, chunk)
+            pairs = stationary(moves, self.shape.n_states**2, self._kinds[chunk].size)
+            self._add_forces(updated, pairs, chunk)
+        return updated.reshape(unknowns.shape)
+
+    def _add_forces(self, forces: Floats, pairs: Floats, chunk: slice) -> None:
+        square = pairs.reshape(self.shape.n_states, self.shape.n_states, -1)
+        for (before, _, *changes), rate in zip(self._terms, self._rates_of(chunk), strict=True):
+            first, second = divmod(before, self.shape.n_states)
+            for side, given in enumerate((square[first], square[:, second])):
+                if changes[side] >= 0:
+                    share = ratio(pairs[before], given.sum(axis=0))
+                    forces[changes[side], side, chunk] += rate * share
+
+    def settled(self, unknowns: Floats) -> Floats:
+        moves = self._node_moves(self._totals(unknowns.reshape(len(unknowns), 2, -1)))
+        return stationary(moves, self.shape.n_states, len(self.classes))
+
+    def variables(self, law: Floats) -> Floats:
+        pairs = law[:, None, self._ends[0]] * law[None, :, self._ends[1]]
+        return np.concatenate((law.ravel(), pairs.ravel()))
+
+    def _pairs(self, variables: Floats) -> Floats:
+        n_states = self.shape.n_states
+        return variables[n_states * len(self.classes) :].reshape(n_states**2, self._kinds.size)
+
+    def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
+        from epitheory.meanfield.pair_kernels import pair_drift
+
+        pairs, change = self._pairs(variables), np.zeros_like(variables)
+        forces = self._forces(pairs)
+        moves = self._node_moves(self._totals(forces))
+        totals = np.empty((len(self._move_order), len(self.classes)))
+        for total, move in zip(totals, self._move_order.tolist(), strict=True):
+            total[:] = moves[tuple(move)]
+        self.law(change)[:] = drift(moves, self.law(variables))
+        pair_drift(
+            pairs,
+            self.shape.n_states,
+            self._terms,
+            self._rates,
+            self._kinds,
+            forces,
+            self._ends,
+            self._move_order,
+            totals,
+            self._pairs(change),
+        )
+        return change, moves
+
+    @cached_property
+    def _move_order(self) -> Ints:
+        moves = dict.fromkeys([*self.shape.changes, *self._spontaneous])
+        return np.array(list(moves), dtype=np.int64).reshape(-1, 2)
+
+    def stiff_part(self, variables: Floats) -> sparse.sparray:
+        n_states, forces = self.shape.n_states, self._forces(self._pairs(variables))
+        totals = self._totals(forces)
+        nodes = jacobian(self._node_moves(totals), n_states, len(self.classes))
+        moves = self._pair_moves(forces, totals, slice(None))
+        return sparse.block_diag([nodes, jacobian(moves, n_states**2, self._kinds.size)])
+
+
+def _take(values: Values, where: Ints | Mask) -> Values:
+    return values[where] if isinstance(values, np.ndarray) else values

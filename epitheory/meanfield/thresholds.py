@@ -1,0 +1,80 @@
+"""The threshold of any theory, and what to say where there is none."""
+
+import math
+
+import numpy as np
+
+from epitheory.meanfield.firing import Firing
+from epitheory.meanfield.scales import known_rates, unknown_factors
+from epitheory.meanfield.search import Search
+from epitheory.meanfield.shape import Shape
+from epitheory.meanfield.theories import theory_of
+from epitheory.methods import RDMP, Method
+from epitheory.networks.network import Network
+from epitheory.processes import Process, Synchronous, Unknown
+from epitheory.processes.discrete import AnyProcess
+from epitheory.results import Estimate, Threshold
+from epitheory.results.stationary import inverse_participation_ratio
+
+_FAR = 1e7
+"""The search goes this far beyond the given rates. Further out, rounding could fake a crossing."""
+
+
+def find_threshold(process: AnyProcess, network: Network, method: Method) -> Threshold:
+    """Return where a rare infection starts to grow."""
+    table, build = process.table, theory_of(process, network, method)
+    rates, factors = known_rates(table, network), unknown_factors(table, network)
+    lowest = rates.slowest / factors.fastest / _FAR**2
+    highest = rates.fastest / factors.slowest * _FAR
+    if isinstance(process, Synchronous):
+        highest = _largest_probability(process, network)
+    search = Search(lambda rate: build(Shape(table.at(rate))).generation(), lowest, highest)
+    crossing = search.crossing(rates.slowest / factors.fastest)
+    if crossing is None:
+        return _none(process, method, search.always_grows, highest)
+    norm = np.linalg.norm(crossing.activity)
+    activity = crossing.activity / (norm or 1.0)
+    return Threshold(
+        rate=Estimate(crossing.rate),
+        activity=activity,
+        ipr=Estimate(inverse_participation_ratio(activity)),
+        notes=crossing.notes,
+    )
+
+
+def _largest_probability(process: Synchronous, network: Network) -> float:
+    """Return the value of the unknown at which the first probability reaches 1."""
+    table, firing = process.table, Firing(network, process.trials)
+    slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
+    for at_one, at_zero in zip(table.at(1.0).contacts, table.at(0.0).contacts, strict=True):
+        slopes.append((firing.on_one_edge(at_one) - firing.on_one_edge(at_zero)).max(initial=0.0))
+    return float(1 / max(slopes))
+
+
+def _none(process: AnyProcess, method: Method, always_grows: bool, highest: float) -> Threshold:
+    if always_grows and _only_infects(process.table):
+        note = f"In {method.title} theory a rare infection grows at any positive rate."
+        return Threshold(rate=Estimate(0.0), notes=(note,))
+    unknown = "probability" if isinstance(process, Synchronous) else "rate"
+    note = (
+        f"There is no {method.title} threshold: a rare infection "
+        f"{'grows' if always_grows else 'dies out'} for every value of the unknown {unknown} up "
+        f"to {highest:.3g}."
+    )
+    if isinstance(method, RDMP) and not always_grows:
+        note += " Its messages can grow only around cycles."
+    return Threshold(rate=Estimate(math.inf), notes=(note,))
+
+
+def _only_infects(table: Process) -> bool:
+    """Tell whether all infection, and nothing spontaneous, goes with the unknown."""
+    infecting = [
+        rate
+        for row in table.contacts
+        if any(old not in table.active and new in table.active for old, new in row.changes)
+        for rate in (row.rate, row.between_layers)
+        if rate is not None
+    ]
+    return all(isinstance(rate, Unknown) for rate in infecting) and not any(
+        isinstance(row.rate, Unknown) for row in table.spontaneous
+    )
