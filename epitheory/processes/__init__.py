@@ -1,6 +1,6 @@
 """Processes as tables of states and transitions."""
 
-from epitheory.processes.discrete import Synchronous
+from epitheory.processes.discrete import Asynchronous, Synchronous
 from epitheory.processes.epidemics import (
     SEIS,
     SI,
@@ -12,7 +12,13 @@ from epitheory.processes.epidemics import (
     ThresholdSIS,
 )
 from epitheory.processes.rates import Unknown
-from epitheory.processes.rumours import DaleyKendall, MakiThompson
+from epitheory.processes.rumours import (
+    ApathyRumour,
+    DaleyKendall,
+    ForgettingRumour,
+    KawachiRumour,
+    MakiThompson,
+)
 from epitheory.processes.table import Process
 from epitheory.processes.transitions import Contact, Spontaneous
 from epitheory.processes.waits import Fixed, Gamma, Weibull
@@ -23,12 +29,16 @@ __all__ = [
     "SIR",
     "SIRS",
     "SIS",
+    "ApathyRumour",
+    "Asynchronous",
     "BroadcastSIS",
     "Contact",
     "ContactProcess",
     "DaleyKendall",
     "Fixed",
+    "ForgettingRumour",
     "Gamma",
+    "KawachiRumour",
     "MakiThompson",
     "Process",
     "Spontaneous",

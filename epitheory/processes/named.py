@@ -19,6 +19,9 @@ NAMED_PROCESSES: dict[str, Callable[..., Process]] = {
     "sis-a": epidemics.BroadcastSIS,
     "maki-thompson": rumours.MakiThompson,
     "daley-kendall": rumours.DaleyKendall,
+    "apathy": rumours.ApathyRumour,
+    "forgetting": rumours.ForgettingRumour,
+    "kawachi": rumours.KawachiRumour,
 }
 
 
