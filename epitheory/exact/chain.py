@@ -17,7 +17,7 @@ from epitheory.exact.iteration import Iteration
 from epitheory.exact.lumping import MAX_CLASSES, find_classes
 from epitheory.exact.model import Model, make_model
 from epitheory.exact.operators import MatrixFree, Operator, Stored, Threads
-from epitheory.exact.synchronous import is_correlated, step_matrix
+from epitheory.exact.synchronous import is_correlated, step_matrix, step_obstacle
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
@@ -31,7 +31,7 @@ def classes_for(
     process: AnyProcess, network: Network, method: Exact, marks: Iterable[NDArray[Any]] = ()
 ) -> Indices | None:
     """Return the class of each node; None if there are more classes than any machine holds."""
-    if not method.lumping or is_correlated(process, network):
+    if not method.lumping or is_correlated(process, annealed=network.is_annealed):
         few = network.n_nodes <= MAX_CLASSES
         return np.arange(network.n_nodes, dtype=np.int32) if few else None
     if method.restart == "hub":
@@ -44,16 +44,16 @@ def model_or_refusal(
     network: Network,
     method: Exact,
     marks: Iterable[NDArray[Any]] = (),
-    doubled: Collection[str] = (),
+    starts: Collection[str] = (),
 ) -> Model | str:
     """Return the model, or say that its size is astronomical."""
     classes = classes_for(process, network, method, marks)
     if classes is None:
         return budget.too_large(f"up to {len(process.table.states)}^{network.n_nodes}")
-    model = make_model(process, network, classes, doubled)
+    model = make_model(process, network, classes, starts)
     if model.space.n_states > _ASTRONOMICAL:
         return budget.too_large(f"about 10^{math.log10(model.space.n_states):.0f}")
-    return model
+    return step_obstacle(model) or model
 
 
 def refusal(reason: str) -> ValueError:
@@ -74,6 +74,7 @@ class Chain:
         if reason := budget.shortfall(model, self.plan, method):
             raise refusal(reason)
         self.threads = Threads(budget.n_workers(method))
+        self.spare_bytes = int(budget.memory_limit(method) - self.plan.n_bytes)
         self.alive: Mask = self.space.count(model.states.active) > 0
 
     @cached_property

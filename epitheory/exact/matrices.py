@@ -5,7 +5,7 @@ from typing import Any, overload
 
 from scipy import sparse
 
-from epitheory.exact.answers import unreadable
+from epitheory.exact.answers import improbable, unreadable
 from epitheory.exact.chain import Chain, model_or_refusal
 from epitheory.exact.synchronous import step_matrix
 from epitheory.methods import Exact
@@ -124,5 +124,7 @@ def _whole_chain(process: AnyProcess, network: Network) -> Chain:
     check_inputs(process, network)
     if process.table.is_symbolic:
         raise ValueError(f"A rate of {process.name} is a symbol. Use symbolic_generator.")
+    if reason := improbable(process, network):
+        raise ValueError(f"The exact chain cannot take this process. {reason}")
     method = Exact(lumping=False)
     return Chain(model_or_refusal(process, network, method), method, "trajectory", stored=True)

@@ -12,20 +12,35 @@ from epitheory.exact.space import Space
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process, Synchronous
 from epitheory.processes.discrete import AnyProcess
+from epitheory.processes.table import _reachable
 from epitheory.processes.transitions import PAIR_RULES, Rule, Transition
 
 
 class NodeStates:
-    """The table's states by number, then a second copy of those in `doubled`.
+    """The table's states by number.
 
-    A node takes the copy if it has been active, so that the chain remembers who was infected.
+    Given the states `starts` in which nodes begin, the numbers also tell who was ever active:
+    a state that can be reached both with and without that gets a second number, at the end.
+
+    Attributes
+    ----------
+    exposed
+        The states from which a node can still become active.
+    ever
+        The numbers that mark a node as ever active, if it began in an exposed state.
     """
 
-    def __init__(self, table: Process, doubled: Collection[str] = ()) -> None:
-        self.names = (*table.states, *(state for state in table.states if state in doubled))
+    def __init__(self, table: Process, starts: Collection[str] = ()) -> None:
+        arrows, active = table._possible_changes(), set(table.active)
+        self.exposed = _reachable(active, [(after, before) for before, after in arrows])
+        spared = [(before, after) for before, after in arrows if after not in active]
+        without = _reachable(self.exposed.intersection(starts) - active, spared)
+        after_activity = _reachable(active, arrows)
+        doubled = [state for state in table.states if state in without & after_activity]
+        self.names = (*table.states, *doubled)
         self.infected = self.numbers(table.infected)
         self.active = self.numbers(table.active)
-        self.copies = tuple(range(len(table.states), len(self.names)))
+        self.ever = tuple(sorted(self.numbers([state])[-1] for state in after_activity))
 
     def numbers(self, names: Collection[str]) -> tuple[int, ...]:
         """Return the numbers of all states with one of these names."""
@@ -35,8 +50,7 @@ class NodeStates:
         """Return the number after a change, for each number before it."""
         targets = self.numbers([target])
         return {
-            before: targets[-1 if before in self.active + self.copies else 0]
-            for before in self.numbers([source])
+            before: targets[-1 if before in self.ever else 0] for before in self.numbers([source])
         }
 
 
@@ -86,10 +100,10 @@ class Model:
 
 
 def make_model(
-    process: AnyProcess, network: Network, classes: Indices, doubled: Collection[str] = ()
+    process: AnyProcess, network: Network, classes: Indices, starts: Collection[str] = ()
 ) -> Model:
     """Read the rates off one or two nodes of each class."""
-    states = NodeStates(process.table, doubled)
+    states = NodeStates(process.table, starts)
     space = Space(classes, len(states.names))
     first = space.representatives
     last = classes.size - 1 - np.unique(classes[::-1], return_index=True)[1]

@@ -1,7 +1,6 @@
 """The quasi-stationary law, and the stationary laws under reactivation."""
 
 import math
-import sys
 
 import numpy as np
 from scipy import sparse
@@ -10,11 +9,11 @@ from scipy.special import logsumexp
 from epitheory._initial import Start
 from epitheory._types import Floats
 from epitheory.exact.chain import Chain, Part, model_or_refusal
+from epitheory.exact.durations import duration
 from epitheory.exact.elimination import Stay
 from epitheory.exact.events import Action, pick_matrix
 from epitheory.exact.limit import long_run
 from epitheory.exact.operators import Stored
-
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
@@ -25,15 +24,9 @@ _REDUCIBLE = (
     "Some active configurations cannot lead back to others, so the quasi-stationary law may "
     "depend on the start. This is its limit from all nodes infected."
 )
-_IMMORTAL = "The process reaches configurations from which it never dies out."
 
 
-def from_log(logarithm: float) -> Estimate:
-    """Return the exponential, infinite where it overflows."""
-    return Estimate(math.exp(logarithm) if logarithm < math.log(sys.float_info.max) else math.inf)
-
-
-def solve_steady_state(process: AnyProcess, network: Network, method: Exact) -> SteadyState:
+def steady_state(process: AnyProcess, network: Network, method: Exact) -> SteadyState:
     """Return the law of the chain, kept alive as `method` says, and its averages."""
     model = model_or_refusal(process, network, method)
     chain = Chain(model, method, "steady_state", stored=method.keep_recovered)
@@ -44,7 +37,6 @@ def solve_steady_state(process: AnyProcess, network: Network, method: Exact) -> 
         notes += [] if irreducible else [_REDUCIBLE]
     else:
         stay = _reactivated(chain, network.hub)
-    notes += [_IMMORTAL] if stay.log_time == math.inf else []
     return _averages(chain, stay, tuple(notes))
 
 
@@ -99,15 +91,16 @@ def _averages(chain: Chain, stay: Stay, notes: tuple[str, ...]) -> SteadyState:
     mean = float((counts * distribution).sum())
     variance = float(((counts - mean) ** 2 * distribution).sum())
     fractions = np.array(space.sizes) @ shares / n_nodes
+    lifetime, log_lifetime, caveats = duration(chain, stay.log_time)
     return SteadyState(
         prevalence=Estimate(mean / n_nodes),
         fractions=dict(zip(states.names, map(Estimate, fractions), strict=True)),
         activity=activity,
         ipr=Estimate(inverse_participation_ratio(activity)),
         susceptibility=Estimate(variance / mean if mean else math.nan),
-        lifetime=from_log(stay.log_time),
-        log_lifetime=Estimate(stay.log_time),
+        lifetime=lifetime,
+        log_lifetime=log_lifetime,
         distribution=np.asarray(distribution, dtype=np.float64),
         law=chain.law(stay.law),
-        notes=notes,
+        notes=notes + caveats,
     )

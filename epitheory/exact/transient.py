@@ -1,0 +1,155 @@
+"""The course of one outbreak: its trajectory, its lifespan and its final size."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from epitheory._initial import Start
+from epitheory._types import Floats, Mask
+from epitheory.exact.budget import is_acyclic
+from epitheory.exact.chain import Chain, Part, model_or_refusal
+from epitheory.exact.durations import duration, from_log
+from epitheory.exact.evolution import laws_in_time, survival
+from epitheory.exact.model import Model
+from epitheory.methods import Exact
+from epitheory.networks.network import Network
+from epitheory.processes.discrete import AnyProcess
+from epitheory.results import Estimate, FinalSize, Lifespan, Trajectory
+from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
+
+MAX_LAW_ENTRIES = 2**27
+"""A trajectory keeps its law, or its distribution, only up to this many numbers: one gigabyte."""
+_HORIZON = 12
+"""The survival curve ends this many standard deviations after the mean."""
+
+
+def trajectory(
+    process: AnyProcess, network: Network, method: Exact, start: Start, times: Floats
+) -> Trajectory:
+    """Follow the law of the chain through `times`."""
+    chain = Chain(model_or_refusal(process, network, method, [start.states]), method, "trajectory")
+    space, states, n_nodes = chain.space, chain.model.states, network.n_nodes
+    most = min(MAX_LAW_ENTRIES, chain.spare_bytes // 16)
+    laws, distribution = (
+        np.empty((times.size, width)) if times.size * width <= most else None
+        for width in (space.n_states, n_nodes + 1)
+    )
+    shares = np.empty((times.size, len(space.sizes), space.n_node_states))
+    infected = space.count(states.infected)
+    for moment, law in enumerate(laws_in_time(chain, space.start_law(start), times)):
+        shares[moment] = space.shares(law)
+        if laws is not None:
+            laws[moment] = law
+        if distribution is not None:
+            distribution[moment] = np.bincount(infected, law, minlength=n_nodes + 1)
+    fractions = np.array(space.sizes) @ shares / n_nodes
+    by_class = shares[:, :, states.infected].sum(axis=2)
+    keeps_nodes = times.size * n_nodes <= MAX_ACTIVITY_ENTRIES
+    return Trajectory(
+        times=times,
+        prevalence=fractions[:, states.infected].sum(axis=1),
+        fractions=dict(zip(states.names, fractions.T, strict=True)),
+        errors={state: np.zeros(times.size) for state in states.names},
+        activity=by_class[:, space.classes] if keeps_nodes else None,
+        distribution=distribution,
+        law=None if laws is None else chain.law(laws),
+        notes=tuple(
+            f"The {name} at {times.size:,} times is too large to keep. Ask for fewer times."
+            for name, kept in (("law", laws), ("distribution", distribution))
+            if kept is None
+        ),
+    )
+
+
+def lifespan(process: AnyProcess, network: Network, method: Exact, start: Start) -> Lifespan:
+    """Find the moments of the time to extinction, and the probability of surviving."""
+    chain = Chain(model_or_refusal(process, network, method), method, "lifespan")
+    law = chain.space.start_law(start)
+    inside = chain.rates.reachable(law > 0, chain.alive)
+    mortal = chain.can_leave(inside)
+    log_mean, log_variance = _log_moments(chain, law, mortal)
+    horizon = from_log(log_mean) + _HORIZON * from_log(log_variance / 2)
+    if not np.array_equal(mortal, inside):  # the moments found are those of the fate being sealed
+        log_mean = log_variance = math.inf
+    mean, known_log_mean, notes = duration(chain, log_mean)
+    curve = None
+    if mean < math.inf or (log_mean == math.inf and horizon < math.inf):
+        curve = survival(chain, law, inside, horizon)
+    if mean < math.inf and (curve is None or curve.times[-1] < 0.999 * horizon):
+        how_far = "left out" if curve is None else "cut short"
+        notes += (
+            f"The distribution of the lifespan is {how_far}, since it costs far more than its "
+            "moments. The distribution in a trajectory gives it at chosen times.",
+        )
+    return Lifespan(
+        mean=mean,
+        variance=from_log(log_variance),
+        log_mean=known_log_mean,
+        log_variance=None if known_log_mean is None else Estimate(log_variance),
+        distribution=curve,
+        notes=notes,
+    )
+
+
+def _log_moments(chain: Chain, start: Floats, inside: Mask) -> tuple[float, float]:
+    """Return the logarithms of the mean and the variance of the time spent inside.
+
+    The second moment is twice the mean, times the mean from a moment chosen evenly in time.
+    """
+    source = start if inside[start > 0].all() else start * inside
+    if not source.any():
+        return 0.0, -math.inf
+    part = Part(chain, inside)
+    law, first, _ = part.stay(source / source.sum())
+    second = part.stay(law).log_time
+    one_step = math.exp(-second) if chain.model.steps is not None else 0.0
+    excess = 2 - math.exp(first - second) - one_step
+    return first, first + second + math.log(excess) if excess > 1e-15 else -math.inf
+
+
+def final_size(process: AnyProcess, network: Network, method: Exact, start: Start) -> FinalSize:
+    """Find where the chain dies out, or comes to stay, and count who was ever active."""
+    chain = Chain(remembering_model(process, network, method, start), method, "final_size")
+    space, ever, n_nodes = chain.space, chain.model.states.ever, network.n_nodes
+    law = space.start_law(start)
+    inside = _undecided(chain, chain.rates.reachable(law > 0, chain.alive))
+    if total := float(law[inside].sum()):
+        ends = chain.rates.inflow(Part(chain, inside).stay(law * inside / total).law)
+        ends[inside] = law[inside] = 0
+        law += ends * (total / ends.sum())
+    exposed = exposed_classes(chain.model, start)
+    distribution = np.bincount(space.count(ever, exposed), law, minlength=n_nodes + 1)
+    sizes = np.arange(n_nodes + 1) / n_nodes
+    mean = float(sizes @ distribution)
+    return FinalSize(
+        mean=Estimate(mean),
+        variance=Estimate(float((sizes - mean) ** 2 @ distribution)),
+        activity=(space.shares(law)[:, ever].sum(axis=1) * exposed)[space.classes],
+        distribution=np.asarray(distribution, dtype=np.float64),
+    )
+
+
+def remembering_model(
+    process: AnyProcess, network: Network, method: Exact, start: Start
+) -> Model | str:
+    """Return the model whose states tell who was ever active."""
+    starts = [process.table.states[state] for state in np.unique(start.states)]
+    return model_or_refusal(process, network, method, [start.states], starts)
+
+
+def exposed_classes(model: Model, start: Start) -> Mask:
+    """Tell which classes begin in a state from which a node can be or become active."""
+    states = start.states[model.space.representatives]
+    return np.isin(states, model.states.numbers(model.states.exposed))
+
+
+def _undecided(chain: Chain, inside: Mask) -> Mask:
+    """Leave out the closed classes of states, within which nobody new is ever infected."""
+    if is_acyclic(chain.model):
+        return inside & (chain.outflow() > 0)
+    matrix = chain.matrix
+    _, labels = csgraph.connected_components(matrix, connection="strong")
+    sources = np.repeat(labels, np.diff(matrix.indptr))
+    leaky = np.concatenate((sources[sources != labels[matrix.indices]], labels[~chain.alive]))
+    return inside & np.isin(labels, leaky)
