@@ -1,0 +1,49 @@
+"""Drawing non-exponential waits."""
+
+import math
+
+from epitheory._jit import lean
+from epitheory.processes.waits import Fixed, Gamma, Wait
+from epitheory.simulation.stream import Stream, uniform
+
+FIXED, GAMMA, WEIBULL = range(3)
+
+
+def encode_wait(wait: Wait) -> tuple[int, float]:
+    """Return the law and the shape that `draw_wait` takes."""
+    if isinstance(wait, Fixed):
+        return FIXED, math.nan
+    return GAMMA if isinstance(wait, Gamma) else WEIBULL, wait.shape
+
+
+@lean
+def draw_wait(law: int, shape: float, stream: Stream) -> float:
+    """Return a wait of mean 1."""
+    if law == FIXED:
+        return 1.0
+    if law == WEIBULL:  # in logarithms, since both factors overflow for a small shape
+        exponential = -math.log(_positive(stream))
+        return math.exp(math.log(exponential) / shape - math.lgamma(1 + 1 / shape))
+    if shape < 1:
+        return _gamma(shape + 1, stream) * math.pow(_positive(stream), 1 / shape) / shape
+    return _gamma(shape, stream) / shape
+
+
+@lean
+def _gamma(shape: float, stream: Stream) -> float:
+    """Marsaglia and Tsang's method, for a shape of 1 or more."""
+    mode = shape - 1 / 3
+    while True:
+        radius = math.sqrt(-2 * math.log(_positive(stream)))
+        normal = radius * math.cos(2 * math.pi * _positive(stream))
+        root = 1 + normal / math.sqrt(9 * mode)
+        cube = root * root * root
+        if root > 0:
+            bound = normal * normal / 2 + mode * (1 - cube + math.log(cube))
+            if math.log(_positive(stream)) < bound:
+                return mode * cube
+
+
+@lean
+def _positive(stream: Stream) -> float:
+    return 1.0 - uniform(stream)
