@@ -1,0 +1,16 @@
+from .bridges import BridgedCore as BridgedCore
+from .bridges import bridged_core as bridged_core
+from .derivation import Derivation as Derivation
+from .derivation import Step as Step
+from .hubs import hub_infection_time as hub_infection_time
+from .hubs import star_lifespan_estimate as star_lifespan_estimate
+from .outbreaks import Outbreak as Outbreak
+from .outbreaks import well_mixed_outbreak as well_mixed_outbreak
+from .prevalence import regular_prevalence as regular_prevalence
+from .steps import derive as derive
+from .thresholds import regular_threshold as regular_threshold
+from .thresholds import star_threshold as star_threshold
+from .thresholds import upsilon as upsilon
+from .thresholds import xi as xi
+from .uncorrelated import hmf_exponent as hmf_exponent
+from .uncorrelated import uncorrelated_threshold as uncorrelated_threshold

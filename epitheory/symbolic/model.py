@@ -1,0 +1,193 @@
+"""A process table made ready for algebra: exact numbers, and symbols known to be positive."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TypeAlias
+
+import sympy
+from sympy import Expr, Symbol
+
+from epitheory._checks import positive_number, whole_number
+from epitheory.processes import Contact, Process, Unknown
+from epitheory.processes.discrete import Discrete
+from epitheory.processes.rates import Rate, is_zero
+
+Quantity: TypeAlias = "float | Expr"
+
+# The algebra sees only stand-ins such as these, never a user's symbols. So signs can be decided
+# whatever the user assumed, and tables that differ in their symbols alone share a derivation.
+UNKNOWN = Symbol("_x", positive=True)
+SIZE = Symbol("_m", positive=True)
+DEGREE_I, DEGREE_J = Symbol("_ki", positive=True), Symbol("_kj", positive=True)
+
+
+class NotCoveredError(ValueError):
+    """The table is sound, but this derivation has no meaning for it."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A table whose rates are products of rationals and stand-ins, and what those stand for."""
+
+    table: Process
+    meanings: Mapping[Symbol, Expr]
+
+    def meaning(self, stand_in: Symbol, value: Expr) -> "Model":
+        """Return the model with one more stand-in."""
+        return replace(self, meanings={**self.meanings, stand_in: value})
+
+    def restore(self, expression: Expr) -> Expr:
+        """Put the user's symbols and numbers back."""
+        return expression.xreplace(self.meanings)
+
+    def new_symbol(self, name: str) -> Symbol:
+        """Return a plain symbol, primed if the table already uses its name."""
+        return _unused(name, self.meanings.values())
+
+    def need_unknown(self) -> None:
+        """Refuse a table that does not say which rate a threshold is a value of."""
+        if UNKNOWN not in self.meanings:
+            raise NotCoveredError(
+                f"It is not clear which rate of {self.table.name} to solve for. Write "
+                "et.Unknown(factor) for each rate that moves with the infection rate."
+            )
+
+
+def model_of(process: Process) -> Model:
+    """Check that `process` can be treated by algebra, and put stand-ins for its rates."""
+    _check(process)
+    rates = [
+        row.rate if isinstance(row.rate, Unknown) else exact(row.rate)
+        for row in process.transitions
+    ]
+    rates, meanings = _with_unknown(process, rates)
+    stand_ins: dict[Expr, Symbol] = {UNKNOWN: UNKNOWN}
+    rows = [
+        replace(row, rate=_abstract(rate, stand_ins))
+        for row, rate in zip(process.transitions, rates, strict=True)
+        if not is_zero(rate)
+    ]
+    meanings |= {stand_in: value for value, stand_in in stand_ins.items() if value != UNKNOWN}
+    for stand_in, name in ((DEGREE_I, "k_i"), (DEGREE_J, "k_j")):
+        meanings[stand_in] = _unused(name, meanings.values())
+    table = Process(process.states, rows, process.infected, process.active, name=process.name)
+    return Model(table, meanings)
+
+
+def exact(value: object) -> Expr:
+    """Return a number or expression with each float replaced by the fraction that it spells."""
+    expression = value if isinstance(value, Expr) else sympy.Float(float(value))  # type: ignore[arg-type]
+    floats = expression.atoms(sympy.Float)
+    return expression.xreplace({number: _fraction(float(number)) for number in floats})
+
+
+def exact_count(name: str, value: Quantity) -> Expr:
+    """Return a whole number of at least 1, or an expression that stands for one."""
+    if isinstance(value, Expr) and value.free_symbols:
+        return exact_positive(name, value)
+    return sympy.Integer(whole_number(name, value, at_least=1))
+
+
+def exact_positive(name: str, value: Quantity, *, or_zero: bool = False) -> Expr:
+    """Return a positive number, or an expression that stands for one."""
+    if not isinstance(value, Expr):
+        positive_number(name, value, or_zero=or_zero)
+    elif not value.free_symbols:
+        positive_number(name, float(value) if value.is_real else value, or_zero=or_zero)
+    elif value.is_negative:
+        raise ValueError(f"{name} must not be negative; got {value}.")
+    return exact(value)
+
+
+def share(contact: Contact, degree: Expr) -> Expr:
+    """Return the part of a contact's rate that an inducing node of this degree gives each edge."""
+    return 1 / degree if contact.rule == "degree" else sympy.S.One
+
+
+def reachable(start: Iterable[str], arrows: Iterable[tuple[str, str]]) -> set[str]:
+    """Return the states that the arrows lead to from `start`, itself included."""
+    found, steps = set(start), list(arrows)
+    while more := {after for before, after in steps if before in found} - found:
+        found |= more
+    return found
+
+
+def _check(process: Process) -> None:
+    if isinstance(process, Discrete):
+        raise ValueError(
+            "The derivations are in continuous time. Pass the table itself, or use method='mmca' "
+            "for discrete time."
+        )
+    if not isinstance(process, Process):
+        raise ValueError(f"Give a process, such as et.SIS() or et.SIRS(waning=1); got {process!r}.")
+    if not process.is_markovian:
+        raise ValueError("The derivations need exponential waits. Remove wait=, or simulate.")
+    if any(isinstance(rate, Mapping) for rate in process.rates):
+        raise ValueError(
+            "The derivations need rates that all nodes share. Give a number or a symbol for each "
+            "rate, or use a numerical method."
+        )
+    if any(contact.between_layers is not None for contact in process.contacts):
+        raise ValueError(
+            "The derivations are for one layer. Leave out between_layers, or use a numerical "
+            "method on the multilayer network."
+        )
+
+
+def _with_unknown(process: Process, rates: list[Rate]) -> tuple[list[Expr], dict[Symbol, Expr]]:
+    """Write `UNKNOWN` for the rate that a threshold is a value of, if the table singles one out."""
+    rows = process.transitions
+    contacts = [n for n, row in enumerate(rows) if isinstance(row, Contact)]
+    if process.has_unknown:
+        name = "lambda" if any(isinstance(rates[n], Unknown) for n in contacts) else "x"
+        known = [rate for rate in rates if isinstance(rate, Expr)]
+        settled = [exact(r.factor) * UNKNOWN if isinstance(r, Unknown) else r for r in rates]
+        return settled, {UNKNOWN: _unused(name, known)}
+
+    given: list[Expr] = rates
+    infecting = [
+        n
+        for n in contacts
+        if rows[n].source not in process.active and rows[n].target in process.active
+    ]
+    if len(infecting) == 1:
+        (only,) = infecting
+        symbols = given[only].free_symbols
+        if not any(symbols & given[n].free_symbols for n in contacts if n != only):
+            return [*given[:only], UNKNOWN, *given[only + 1 :]], {UNKNOWN: given[only]}
+
+    def scales_contacts(symbol: Symbol) -> bool:
+        moving = {n for n, rate in enumerate(given) if rate.has(symbol)}
+        proportional = all(not sympy.cancel(given[n] / symbol).has(symbol) for n in moving)
+        return proportional and set(infecting) <= moving <= set(contacts)
+
+    common = set(filter(scales_contacts, sympy.Tuple(*given).free_symbols))
+    if len(common) != 1:
+        return given, {}
+    symbol = common.pop()
+    scaled = [sympy.factor(r / symbol) * UNKNOWN if r.has(symbol) else r for r in given]
+    return scaled, {UNKNOWN: symbol}
+
+
+def _abstract(rate: Expr, stand_ins: dict[Expr, Symbol]) -> Expr:
+    """Put a stand-in for each symbol that multiplies the rate, and one for all the rest."""
+    coefficient, factors = rate.as_coeff_mul()
+    symbols = [factor for factor in factors if factor.is_Symbol]
+    rest = sympy.Mul(sympy.sign(coefficient), *(f for f in factors if not f.is_Symbol))
+    result = abs(coefficient)
+    for factor in symbols if rest == 1 else [*symbols, rest]:
+        result *= stand_ins.setdefault(factor, Symbol(f"_r{len(stand_ins)}", positive=True))
+    return result
+
+
+def _fraction(number: float) -> Expr:
+    simple = Fraction(number).limit_denominator(10**6)  # so that 1 / 3 is a third
+    return sympy.Rational(simple if float(simple) == number else Fraction(repr(number)))
+
+
+def _unused(name: str, expressions: Iterable[Expr]) -> Symbol:
+    taken = {str(symbol) for expression in expressions for symbol in expression.free_symbols}
+    while name in taken:
+        name += "prime"
+    return Symbol(name)

@@ -1,0 +1,225 @@
+"""Upsilon and Xi, and the thresholds of regular graphs and stars."""
+
+from typing import Literal
+
+import sympy
+from sympy import Expr, Matrix, Poly
+
+from epitheory._checks import one_of
+from epitheory.processes import Process
+from epitheory.processes.transitions import PAIR_RULES
+from epitheory.symbolic.algebra import reduced, tidy
+from epitheory.symbolic.invasion import cases_per_edge, channels, stays_active
+from epitheory.symbolic.model import (
+    DEGREE_I,
+    DEGREE_J,
+    SIZE,
+    UNKNOWN,
+    Model,
+    NotCoveredError,
+    Quantity,
+    exact_count,
+    model_of,
+)
+from epitheory.symbolic.pairs import coefficients, response
+from epitheory.symbolic.roots import critical_value
+
+
+def upsilon(process: Process) -> Expr:
+    r"""Return the coefficient :math:`\Upsilon` of pair quenched mean-field theory.
+
+    At a threshold, the probability that i is susceptible and its neighbour j infected is
+    :math:`\Upsilon \rho_j - \Xi \rho_i`, with :math:`\rho` a node's probability of being infected.
+    For SIRS these are Eqs. (14) to (16) of :cite:t:`silva2022`.
+
+    Parameters
+    ----------
+    process
+        Its rates are numbers or symbols. A rate left out appears as ``Symbol("lambda")``, or as
+        ``Symbol("x")`` if it is no contact's. Under the rule ``"degree"`` the result also holds
+        ``Symbol("k_i")`` and ``Symbol("k_j")``.
+
+    Notes
+    -----
+    With several infecting contacts, the probability becomes a sum over their pairs of states, each
+    weighted by its rate over the first one's.
+
+    Examples
+    --------
+    >>> from epitheory import SIS
+    >>> upsilon(SIS())
+    (lambda + 2)/(2*(lambda + 1))
+    >>> upsilon(SIS(0.3))
+    23/26
+    """
+    return _coefficient(process, 0)
+
+
+def xi(process: Process) -> Expr:
+    r"""Return the coefficient :math:`\Xi` of pair quenched mean-field theory; see `upsilon`.
+
+    Examples
+    --------
+    >>> from epitheory import SIS
+    >>> xi(SIS())
+    lambda/(2*(lambda + 1))
+    """
+    return _coefficient(process, 1)
+
+
+def regular_threshold(
+    process: Process, degree: Quantity, *, theory: Literal["pqmf", "qmf", "rdmp"] = "pqmf"
+) -> Expr:
+    r"""Return the epidemic threshold of a random regular graph.
+
+    Parameters
+    ----------
+    process
+        The result is the critical value of its `~epitheory.Unknown`. If it has none, the result is
+        the critical infection rate, whatever number or symbol the table gives for that.
+    degree
+        A whole number or a symbol.
+    theory
+        On a regular graph MF and HMF agree with ``"qmf"``, and pair HMF with ``"pqmf"``. HMF is the
+        exception if nodes cannot be infected twice: it then agrees with ``"rdmp"``.
+
+    Returns
+    -------
+    sympy.Expr
+        Exact, and ``oo`` if there is no threshold. A formula with symbols holds wherever its value
+        is positive; elsewhere there is no threshold.
+
+    Notes
+    -----
+    For SIRS, pQMF gives Eq. (22) of :cite:t:`silva2022` and rDMP gives Eq. (30).
+
+    Examples
+    --------
+    >>> import sympy
+    >>> from epitheory import SIRS, SIS
+    >>> regular_threshold(SIS(recovery=sympy.Symbol("mu")), sympy.Symbol("m"))
+    mu/(m - 1)
+    >>> regular_threshold(SIRS(waning=0.2), 6)
+    6/25
+    """
+    one_of("theory", theory, ("pqmf", "qmf", "rdmp"))
+    model = model_of(process).meaning(SIZE, exact_count("degree", degree))
+    if theory == "pqmf":
+        return critical_value(model, regular_cases(model.table))
+    if theory == "rdmp":
+        need_pair_rules(model.table, "rDMP")
+    return independent_threshold(model, SIZE - 1 if theory == "rdmp" else SIZE)
+
+
+def star_threshold(process: Process, leaves: Quantity, *, asymptotic: bool = False) -> Expr:
+    r"""Return the epidemic threshold of a star in pair quenched mean-field theory.
+
+    Parameters
+    ----------
+    process
+        As for `regular_threshold`.
+    leaves
+        A whole number or a symbol. It does not count the centre.
+    asymptotic
+        Whether to keep only the leading term for many leaves.
+
+    Returns
+    -------
+    sympy.Expr
+        As for `regular_threshold`.
+
+    Notes
+    -----
+    For SIRS this solves Eq. (18) of :cite:t:`silva2022`, and the leading term is Eq. (19).
+
+    Examples
+    --------
+    >>> import sympy
+    >>> from epitheory import SIRS, SIS
+    >>> star_threshold(SIS(), sympy.Symbol("K"))
+    (sqrt(2*K - 1) + 1)/(K - 1)
+    >>> round(float(star_threshold(SIRS(waning=0.2), 100)), 6)
+    0.511032
+    >>> star_threshold(SIRS(waning=0.2), 11)
+    oo
+    """
+    model = model_of(process).meaning(SIZE, exact_count("leaves", leaves))
+    cases = star_cases(model.table)
+    return _large_star(model, cases) if asymptotic else critical_value(model, cases)
+
+
+def regular_cases(table: Process) -> Matrix:
+    """Return the next-generation matrix of a regular graph of degree `SIZE`."""
+    edge = response(table)
+    return (SIZE - 1) * (edge.onward + edge.echo).xreplace({DEGREE_I: SIZE, DEGREE_J: SIZE})
+
+
+def star_cases(table: Process) -> Matrix:
+    """Return that of a star's centre: a leaf has no other neighbour, so only echoes come back."""
+    return (SIZE - 1) * response(table).echo.xreplace({DEGREE_I: SIZE, DEGREE_J: sympy.S.One})
+
+
+def independent_threshold(model: Model, edges: Expr) -> Expr:
+    """Return the threshold if a case of degree `SIZE` can infect along so many edges."""
+    if spreads_for_ever(model):
+        return sympy.oo if model.restore(edges) == 0 else sympy.S.Zero
+    return critical_value(model, edges * cases_per_edge(model.table, SIZE))
+
+
+def spreads_for_ever(model: Model) -> bool:
+    """Tell whether a lone case never stops infecting, so that any rate above zero will do."""
+    if not (channels(model.table) and stays_active(model.table)):
+        return False
+    table = model.table
+    # A case that gets stuck only sometimes, or where it infects nobody, needs the finite times.
+    stuck = set(table.active) - {move.source for move in table.spontaneous}
+    infecting = [row for way in channels(table) for row in way.contacts]
+    if not all(row.by in stuck and row.target in stuck for row in infecting) and not all(
+        move.target in table.active for move in table.spontaneous if move.source in table.active
+    ):
+        raise NotCoveredError(
+            f"In {table.name} some cases stay active for ever and others do not, which the "
+            "derivation does not cover. Give each active state a way out, or simulate."
+        )
+    return True
+
+
+def need_pair_rules(table: Process, theory: str) -> None:
+    """Refuse the rules under which a contact does not belong to one edge."""
+    for row in table.contacts:
+        if row.rule not in PAIR_RULES:
+            raise NotCoveredError(
+                f"{theory} does not cover the rule {row.rule!r} of {table.name}. Use theory='qmf'."
+            )
+
+
+def _coefficient(process: Process, which: int) -> Expr:
+    model = model_of(process)
+    numbers = {key: value for key, value in model.meanings.items() if value.is_Rational}
+    value = coefficients(model.table)[which]
+    return model.restore(tidy(value.xreplace(numbers)) if numbers else value)
+
+
+def _large_star(model: Model, cases: Matrix) -> Expr:
+    """Find the power of the size that, taken out of the unknown, leaves a finite condition."""
+    model.need_unknown()
+    root = sympy.Dummy(positive=True)  # of the size, so that all powers are whole
+    for power in (1, 0, -1):
+        scaled = cases.xreplace({SIZE: root**2, UNKNOWN: UNKNOWN / root**power})
+        limit = scaled.applyfunc(lambda entry: _at_infinity(entry, root))
+        if limit.has(UNKNOWN) and not limit.has(sympy.oo):
+            size = model.meanings[SIZE]
+            return critical_value(model, limit) * size ** sympy.Rational(-power, 2)
+    if cases.is_zero_matrix:
+        return sympy.oo
+    raise NotCoveredError(
+        f"The threshold of {model.table.name} on a large star follows none of the usual powers of "
+        "its size. Leave out asymptotic=True."
+    )
+
+
+def _at_infinity(fraction: Expr, variable: Expr) -> Expr:
+    top, bottom = (Poly(part, variable) for part in sympy.fraction(reduced(fraction)))
+    if top.degree() == bottom.degree():
+        return top.LC() / bottom.LC()
+    return sympy.oo if top.degree() > bottom.degree() else sympy.S.Zero
