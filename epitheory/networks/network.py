@@ -44,6 +44,8 @@ class Network:
         The name of each layer.
     core
         In a network with bridges, which nodes belong to the original network.
+    coordinates
+        In a spatial network, one row for each node with its place.
     """
 
     labels: Sequence[Hashable]
@@ -53,6 +55,7 @@ class Network:
     layers: Indices | None = None
     layer_names: tuple[Hashable, ...] = ()
     core: Mask | None = None
+    coordinates: Floats | None = None
     _csr: Csr | None = None
     _annealed_degrees: Ints | None = None
     _hub: int | None = None
@@ -65,7 +68,8 @@ class Network:
         self._freeze_arrays()
 
     def _freeze_arrays(self) -> None:
-        for array in (*(self._csr or ()), self._annealed_degrees, self.layers, self.core):
+        per_node = (self._annealed_degrees, self.layers, self.core, self.coordinates)
+        for array in (*(self._csr or ()), *per_node):
             if array is not None:
                 _frozen(array)
 
@@ -208,6 +212,14 @@ class Network:
         return _frozen(np.diff(ends).astype(np.int64))
 
     @cached_property
+    def in_degrees(self) -> Ints:
+        """The number of edges into each node; `degrees` unless the network is directed."""
+        if not self.directed:
+            return self.degrees
+        counts = np.bincount(self.indices, self.multiplicities, self.n_nodes)
+        return _frozen(counts.astype(np.int64))
+
+    @cached_property
     def strengths(self) -> Floats:
         """The total weight of the edges out of each node; the degree if unweighted."""
         totals = self.degrees if self.weights is None else self.adjacency().sum(axis=1)
@@ -234,6 +246,11 @@ class Network:
         values = self.weights if self.weights is not None else self.multiplicities
         data = np.ones(self.indices.size) if values is None else values.astype(np.float64)
         return self._matrix(data)
+
+    def _edge_counts(self) -> sparse.csr_array:
+        """Return the matrix whose entry [u, v] is the number of edges u -> v."""
+        counts = self.multiplicities
+        return self._matrix(np.ones(self.indices.size, np.int32) if counts is None else counts)
 
     def _matrix(self, data: NDArray[Any]) -> sparse.csr_array:
         """Return the matrix with `data` in the network's entries, sharing their indices."""
@@ -278,6 +295,14 @@ class Network:
         _, component = csgraph.connected_components(self.adjacency(), connection="weak")
         return self._restricted(component == np.bincount(component).argmax(), "the giant component")
 
+    def subgraph(self, labels: Iterable[Hashable]) -> "Network":
+        """Return the nodes with these labels, in their present order, and the edges among them."""
+        keep = np.zeros(self.n_nodes, dtype=np.bool_)
+        keep[self.positions(labels)] = True
+        if self.is_annealed:
+            raise ValueError("An annealed network has no fixed edges, and so no subgraphs.")
+        return self._restricted(keep, "a subgraph")
+
     def _restricted(self, keep: Mask, what: str) -> "Network":
         """Return the network among the kept nodes, with a note that calls them `what`."""
         if keep.all():
@@ -297,6 +322,7 @@ class Network:
             notes=(*self.notes, f"Kept {what}: {kept.size:,} of {counted(self.n_nodes, 'node')}."),
             layers=None if self.layers is None else self.layers[kept],
             core=None if self.core is None else self.core[kept],
+            coordinates=None if self.coordinates is None else self.coordinates[kept],
             _csr=csr,
             _annealed_degrees=self.degrees[kept] if csr is None else None,
             _hub=int(keep[: self._hub].sum()) if hub_stays else None,

@@ -50,14 +50,14 @@ def perron_mode(matrix: sparse.csr_array, *, start: Floats | None = None) -> Mod
         raise ValueError("The matrix has a negative entry off its diagonal; rates cannot be so.")
     operator = MatrixOperator(shifted, _is_symmetric(shifted))
     value, vector, sources = leading_pair(operator, None if start is None else np.abs(start))
-    n_sources = np.count_nonzero(np.bincount(sources + 1)[1:])
+    n_sources = int(np.count_nonzero(np.bincount(sources + 1)[1:]))
     notes = mode_notes(shifted, vector, n_sources) if sources.any() else ()
     return Mode(value + floor, vector, notes)
 
 
 def canonical(matrix: sparse.csr_array) -> sparse.csr_array:
     """Return `matrix` with sorted entries, none repeated or zero, leaving the original alone."""
-    matrix = sparse.csr_array(matrix, dtype=np.float64)
+    matrix = sparse.csr_array(matrix).astype(np.float64, copy=False)
     if matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix.data).all():
         raise ValueError("The matrix must be square, and its entries finite.")
     if not (matrix.has_canonical_format and matrix.data.all()):

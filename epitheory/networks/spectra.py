@@ -1,10 +1,24 @@
 """Leading eigenvalues and eigenvectors of a network."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import NetworkLike
 from epitheory.networks.perron import Mode, perron_mode
+
+
+class EigenvalueEstimates(NamedTuple):
+    """What the degrees alone suggest for the two leading eigenvalues."""
+
+    hub: float
+    r""":math:`\sqrt{k_{\max}}`: the adjacency eigenvalue of the largest star."""
+    bulk: float
+    r""":math:`\langle k^2 \rangle / \langle k \rangle`: that of the annealed network."""
+    nonbacktracking: float
+    r""":math:`\sum (k_i - 1) A_{ij} (k_j - 1) / \sum k_i (k_i - 1)`."""
 
 
 def eigenvector_centrality(network: NetworkLike) -> Mode:
@@ -76,3 +90,27 @@ def nonbacktracking_radius(network: NetworkLike) -> float:
     (2.0, 0.0)
     """
     return nonbacktracking_centrality(network).value
+
+
+def eigenvalue_estimates(network: NetworkLike) -> EigenvalueEstimates:
+    """Estimate the leading eigenvalues of an undirected, unweighted and uncorrelated network.
+
+    For a power law, the adjacency eigenvalue scales as ``hub`` above the exponent 5/2 and as
+    ``bulk`` below it: Eq. (22) of :cite:t:`arruda2018`. ``nonbacktracking`` is Eq. (18) of
+    :cite:t:`silvabridges`.
+
+    Examples
+    --------
+    >>> from epitheory.networks import complete
+    >>> eigenvalue_estimates(complete(5))
+    EigenvalueEstimates(hub=2.0, bulk=4.0, nonbacktracking=3.0)
+    """
+    network = as_network(network)
+    if network.directed or network.weights is not None:
+        raise ValueError(
+            "These estimates hold only for undirected, unweighted networks. Use spectral_radius "
+            "and nonbacktracking_radius."
+        )
+    k = network.strengths
+    onward = (k - 1) @ (network.adjacency() @ (k - 1)) / max(k @ (k - 1), 1)
+    return EigenvalueEstimates(math.sqrt(k.max()), float(k @ k / max(k.sum(), 1)), float(onward))

@@ -67,7 +67,7 @@ def _pairs_by_class(
         low[classes[members[0]]] = high[classes[members[0]]] = value
 
     def contenders() -> Mask:
-        return (high >= low.max() * (1 - _TIE)) & (high - low > TOLERANCE * high)
+        return np.asarray((high >= low.max() * (1 - _TIE)) & (high - low > TOLERANCE * high))
 
     in_largest = classes == sizes.argmax()
     solve(operator.restricted(np.flatnonzero(in_largest)), np.flatnonzero(in_largest))

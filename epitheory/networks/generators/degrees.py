@@ -12,7 +12,7 @@ from epitheory.networks.csr import check_size
 from epitheory.networks.generators.origin import seeded
 
 
-def as_degrees(degrees: ArrayLike) -> Ints:
+def as_degrees(degrees: ArrayLike, name: str = "degrees") -> Ints:
     """Return a copy of `degrees` as integers, refusing anything that is not a list of them."""
     array = np.asarray(degrees)
     if not (
@@ -22,8 +22,8 @@ def as_degrees(degrees: ArrayLike) -> Ints:
         and ((array >= 0) & (array < 2**31) & (array == np.floor(array))).all()
     ):
         raise ValueError(
-            "degrees must be a list of whole numbers, none negative, one for each node. For a "
-            "networkx graph, use [degree for _, degree in graph.degree]."
+            f"{name} must be a list of whole numbers, none negative, one for each node, such as "
+            "network.degrees."
         )
     return array.astype(np.int64)
 

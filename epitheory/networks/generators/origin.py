@@ -22,10 +22,12 @@ def call(name: str, *arguments: object, **options: object) -> str:
 def _shown(value: object) -> str:
     if isinstance(value, Network):
         return value.origin or repr(value)
-    if isinstance(value, np.ndarray) and value.size > 20:
-        return f"<{value.size:,} values>"
+    if isinstance(value, np.ndarray | list) and len(value) > 20:
+        return f"<{len(value):,} items>"
     if isinstance(value, np.ndarray | np.generic):
         return repr(value.tolist())
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
     return repr(value)

@@ -11,7 +11,8 @@ from epitheory.networks.generators.counting import counted_edges, is_countable
 from epitheory.networks.generators.switching import Matching
 
 _REJECTION_BUDGET = 2e6  # stubs shuffled, on average
-_SWEEPS = 10
+_RENEWALS = 8
+_SLOWEST_RATE = 0.08
 _FULLY_SWEPT_STUBS = 100_000
 _NEGLIGIBLE_PAIR = 0.01
 _MAX_IDLE_ROUNDS = 30
@@ -68,14 +69,25 @@ def _by_switching(degrees: Ints, simple: bool, rng: np.random.Generator) -> Matc
     """Switch the defects of a uniform matching away, then wash out the bias that this leaves."""
     matching = Matching.random(degrees, rng)
     if _repair(matching, simple, rng):
-        stubs, sweeps = _stubs_of_hubs(degrees), _SWEEPS
+        _mix(matching, _stubs_of_hubs(degrees), _RENEWALS, simple, rng)
     else:
         matching = Matching.of_edges(degrees, *_havel_hakimi(degrees))
-        stubs, sweeps = np.arange(degrees.sum(), dtype=np.int32), 5 * _SWEEPS
-    # Small graphs are the most constrained, and can afford many more sweeps.
-    for _ in range(max(sweeps, min(500, _FULLY_SWEPT_STUBS // (stubs.size + 1)))):
-        matching.switch(stubs, rng, simple=simple)
+        _mix(matching, np.arange(degrees.sum(), dtype=np.int32), 3 * _RENEWALS, simple, rng)
     return matching
+
+
+def _mix(
+    matching: Matching, stubs: Indices, renewals: int, simple: bool, rng: np.random.Generator
+) -> None:
+    """Sweep over `stubs` until even an edge between two hubs has been redrawn several times."""
+    if not stubs.size:
+        return
+    # Such an edge needs room at both its ends, and so moves at about the square of the mean rate.
+    taken = 1 - matching.switch(stubs, rng, simple=simple).mean()
+    sweeps = math.ceil(renewals / max(taken**2, _SLOWEST_RATE))
+    # Small graphs are the most constrained, and can afford many more sweeps.
+    for _ in range(max(sweeps - 1, min(500, _FULLY_SWEPT_STUBS // stubs.size))):
+        matching.switch(stubs, rng, simple=simple)
 
 
 def _repair(matching: Matching, simple: bool, rng: np.random.Generator) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitheory._jit import kernel
+from epitheory._jit import kernel, lean
 from epitheory._types import Indices, Ints, Mask
 
 CHUNK = 2**17
@@ -65,8 +65,8 @@ class Matching(NamedTuple):
         return refused
 
 
-@kernel
-def n_joining(indptr: Indices, neighbour: Indices, u: int, v: int) -> int:
+@lean
+def _n_joining(indptr: Indices, neighbour: Indices, u: int, v: int) -> int:
     """Count the edges between two nodes, by a scan of the shorter row."""
     if indptr[u + 1] - indptr[u] > indptr[v + 1] - indptr[v]:
         u, v = v, u
@@ -76,7 +76,21 @@ def n_joining(indptr: Indices, neighbour: Indices, u: int, v: int) -> int:
     return count
 
 
-@kernel
+@lean
+def may_switch(
+    indptr: Indices, neighbour: Indices, a: int, b: int, c: int, d: int, simple: bool
+) -> bool:
+    """Whether the edges a-b and c-d can become a-c and b-d without making a defect."""
+    if a == c or b == d:
+        return False
+    return not simple or not (
+        (a == b and c == d)
+        or _n_joining(indptr, neighbour, a, c) > 0
+        or _n_joining(indptr, neighbour, b, d) > 0
+    )
+
+
+@lean
 def join(partner: Indices, neighbour: Indices, stub: int, offer: int) -> None:
     """Join two stubs, and their former partners to each other."""
     old, other = partner[stub], partner[offer]
@@ -85,7 +99,7 @@ def join(partner: Indices, neighbour: Indices, stub: int, offer: int) -> None:
     neighbour[stub], neighbour[offer], neighbour[old], neighbour[other] = c, a, d, b
 
 
-@kernel
+@lean
 def _switch(
     indptr: Indices,
     partner: Indices,
@@ -97,28 +111,15 @@ def _switch(
     refused: Mask,
 ) -> None:
     for index in range(stubs.size):
-        # The edges a-b and c-d would become a-c and b-d.
         stub, offer = stubs[index], offers[index]
         a, b = neighbour[partner[stub]], neighbour[stub]
         c, d = neighbour[partner[offer]], neighbour[offer]
-        if repair and a != b and not (simple and n_joining(indptr, neighbour, a, b) > 1):
+        if repair and a != b and not (simple and _n_joining(indptr, neighbour, a, b) > 1):
             continue
-        if (
-            a == c
-            or b == d
-            or offer == partner[stub]
-            or (
-                simple
-                and (
-                    (a == b and c == d)
-                    or n_joining(indptr, neighbour, a, c) > 0
-                    or n_joining(indptr, neighbour, b, d) > 0
-                )
-            )
-        ):
-            refused[index] = True
-        else:
+        if may_switch(indptr, neighbour, a, b, c, d, simple):
             join(partner, neighbour, stub, offer)
+        else:
+            refused[index] = True
 
 
 @kernel

@@ -53,7 +53,7 @@ def multiplex(layers: Layers, *, coupling: float = 1.0, layout: str = "complete"
     pairs = pairwise(positions) if layout == "line" else combinations(positions, 2)
     copies = [(one[node], other[node]) for one, other in pairs for node in one if node in other]
     tails, heads = np.array(copies if coupling else [], dtype=np.int64).reshape(-1, 2).T
-    origin = call("multiplex", list(named.values()), coupling=coupling, layout=layout)
+    origin = call("multiplex", named, coupling=coupling, layout=layout)
     network = _stacked(named, (tails, heads, np.full(tails.size, coupling)), origin)
     if len(named) > 1 and not copies:
         note = "The layers share no node label, so no edge joins them."
@@ -95,10 +95,10 @@ def interconnected(
     weights = [positive_number("A weight", edge[2]) if len(edge) == 3 else 1.0 for edge in listed]
     links = Network.from_edges(tails, heads, labels=apart.labels, weights=weights)
     sources, targets, merged = links.edge_list()
-    assert merged is not None
-    kept = slice(None if coupling else 0)
-    origin = call("interconnected", list(named.values()), sources, coupling=coupling)
-    network = _stacked(named, (sources[kept], targets[kept], coupling * merged[kept]), origin)
+    values = coupling * np.asarray(merged)
+    between = (sources[values > 0], targets[values > 0], values[values > 0])
+    origin = call("interconnected", named, listed, coupling=coupling)
+    network = _stacked(named, between, origin)
     return replace(network, notes=network.notes + links.notes)
 
 

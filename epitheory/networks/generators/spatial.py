@@ -1,0 +1,134 @@
+"""Networks in the unit square whose edges prefer to be short."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from epitheory._checks import positive_number, whole_number
+from epitheory._jit import kernel
+from epitheory._types import Floats, Indices, Ints, Seed
+from epitheory.networks.csr import check_size
+from epitheory.networks.generators.origin import call, seeded
+from epitheory.networks.network import Network
+
+_WORK_PER_CALL = 3_000_000
+
+
+def waxman(n: int, decay: float, *, rng: Seed = None) -> Network:
+    r"""Scatter `n` nodes over the unit square, and join each pair by its distance.
+
+    The probability is :math:`\min(1, \eta e^{-\eta d})`, Eq. (17) of :cite:t:`arruda2018`, where
+    :math:`\eta` is `decay`. The mean degree rises with :math:`\eta` up to about 2, and then falls.
+    The places are in ``coordinates``.
+
+    Examples
+    --------
+    >>> waxman(200, 40, rng=1).coordinates.shape
+    (200, 2)
+    """
+    n, decay = whole_number("n", n, at_least=1), positive_number("decay", decay)
+
+    def chance(distance: Floats) -> Floats:
+        return np.asarray(np.minimum(1.0, decay * np.exp(-decay * distance)))
+
+    # Pairs within a radius are listed. The others are thinned from a uniform sample of pairs,
+    # at the chance that holds at the radius. Any radius is exact; this one is the least work.
+    radii = np.append(0.0, np.geomspace(1e-6, 1.5, 200))
+    work = np.minimum(1.0, np.pi * radii**2) + chance(radii)
+    radius, ceiling, n_pairs = radii[work.argmin()], chance(radii)[work.argmin()], n * (n - 1) // 2
+    check_size(n, work.min() * n_pairs)
+    seed, generator = seeded(rng)
+    points = generator.random((n, 2))
+
+    def lengths(pairs: Ints) -> Floats:
+        return np.asarray(np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T))
+
+    near = KDTree(points).query_pairs(radius, output_type="ndarray")
+    near = near[np.argsort(near[:, 0] * n + near[:, 1])]  # the tree's own order is not promised
+    near = near[generator.random(len(near)) < chance(lengths(near))]
+    numbers = generator.choice(n_pairs, generator.binomial(n_pairs, ceiling), replace=False)
+    # Seen round a circle, each pair is one node and a step of at most half the way round.
+    far = np.column_stack((numbers % n, (numbers % n + numbers // n + 1) % n))
+    length = lengths(far)
+    far = far[(length > radius) & (generator.random(len(far)) * ceiling < chance(length))]
+    tails, heads = np.concatenate((near, far)).T
+    network = Network.from_edges(tails, heads, labels=range(n))
+    return replace(network, origin=call("waxman", n, decay, rng=seed), coordinates=points)
+
+
+def spatial_scale_free(n: int, links: int, *, reach: float = 0.05, rng: Seed = None) -> Network:
+    r"""Grow a network in the unit square, preferring nodes that are near and well connected.
+
+    After the first `links` nodes, each new node joins `links` different older ones, chosen one by
+    one with probability proportional to :math:`(k + 1) e^{-d / r_c}`: Eq. (18) of
+    :cite:t:`arruda2018`, where :math:`r_c` is `reach`. The mean degree is close to twice `links`.
+    The places are uniform, and are in ``coordinates``.
+
+    Examples
+    --------
+    >>> spatial_scale_free(100, 2, rng=1).n_edges
+    196
+    """
+    links = whole_number("links", links, at_least=1)
+    n, reach = (
+        whole_number("n", n, at_least=links + 1),
+        max(positive_number("reach", reach), 1e-300),
+    )
+    check_size(n, 2 * n * links)
+    seed, generator = seeded(rng)
+    points = generator.random((n, 2))
+    urn = np.arange(n + 2 * links * (n - links), dtype=np.int32)
+    targets = np.empty((n, links), dtype=np.int32)
+    node = links
+    while node < n:
+        node = _grow(points, reach, urn, targets, node, _WORK_PER_CALL, generator)
+    sources = np.repeat(np.arange(links, n), links)
+    network = Network.from_edges(sources, targets[links:].ravel(), labels=range(n))
+    origin = call("spatial_scale_free", n, links, reach=reach, rng=seed)
+    return replace(network, origin=origin, coordinates=points)
+
+
+@kernel
+def _grow(
+    points: Floats,
+    reach: float,
+    urn: Indices,
+    targets: Indices,
+    node: int,
+    work: int,
+    rng: np.random.Generator,
+) -> int:
+    """Attach nodes until `work` is spent, and return the next. The urn holds each k + 1 times."""
+    n, links = targets.shape
+    while node < n and work > 0:
+        filled = node + 2 * links * (node - links)
+        for link in range(links):
+            # Rejection is quick unless the reach is tiny. After as many tries as the urn has
+            # entries, let all entries race instead, which draws from the same law.
+            chosen, best = -1, np.inf
+            for attempt in range(2 * filled):
+                racing = attempt >= filled
+                other = urn[attempt - filled if racing else int(rng.random() * filled)]
+                across, up = points[node, 0] - points[other, 0], points[node, 1] - points[other, 1]
+                cost, wait = np.sqrt(across**2 + up**2) / reach, -np.log(1.0 - rng.random())
+                score = cost + np.log(wait) if racing else cost - wait
+                work -= 1
+                if score < (best if racing else 0.0) and not _among(targets[node, :link], other):
+                    chosen, best = other, score
+                    if not racing:
+                        break
+            targets[node, link] = chosen
+        for link in range(links):
+            urn[filled + 2 * link], urn[filled + 2 * link + 1] = targets[node, link], node
+        urn[filled + 2 * links] = node
+        node += 1
+    return node
+
+
+@kernel
+def _among(nodes: Indices, node: int) -> bool:
+    count = 0
+    for other in nodes:
+        count += other == node
+    return count > 0

@@ -1,0 +1,1 @@
+"""Measures that networkx lacks or cannot take on a million nodes."""
