@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-from epitheory._jit import inlined, lean
 from epitheory._types import Indices, Mask
 from epitheory.simulation.engines.arrays import whole
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import NOW, Core
+from epitheory.simulation.engines.draws import below, uniform
 from epitheory.simulation.engines.journal import Journal, note
 from epitheory.simulation.engines.roster import Roster, listed, move
 from epitheory.simulation.engines.rows import NOBODY
 from epitheory.simulation.engines.stubs import Stubs, chance, draw_stubs, far_end, restore
-from epitheory.simulation.stream import Stream, below, uniform
+from epitheory.simulation.stream import Stream
 
 
 class Turns(NamedTuple):
@@ -25,7 +26,7 @@ class Turns(NamedTuple):
     """For a node in `queue`, whether it still is as the step found it."""
 
 
-@lean
+@internal
 def step(
     core: Core, roster: Roster, journal: Journal, stubs: Stubs, turns: Turns, order: Indices
 ) -> int:
@@ -62,7 +63,7 @@ def step(
     return work
 
 
-@inlined
+@folded
 def _induces(stubs: Stubs, state: int) -> bool:
     induces = False
     for index in range(stubs.rows.size):
@@ -70,7 +71,7 @@ def _induces(stubs: Stubs, state: int) -> bool:
     return induces
 
 
-@lean
+@internal
 def _line_up(roster: Roster, turns: Turns, stream: Stream) -> int:
     queue, size = turns.queue, 0
     for state in range(turns.acts.size):
@@ -92,7 +93,7 @@ def _line_up(roster: Roster, turns: Turns, stream: Stream) -> int:
     return size
 
 
-@lean
+@internal
 def _fire(
     stubs: Stubs, node: int, by: int, stub: int, reached: int, source: int, stream: Stream
 ) -> int:
@@ -108,7 +109,7 @@ def _fire(
     return chosen
 
 
-@lean
+@internal
 def _change(
     core: Core, roster: Roster, journal: Journal, turns: Turns, node: int, after: int, other: int
 ) -> None:

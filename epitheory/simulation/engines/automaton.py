@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from epitheory._jit import lean
 from epitheory._types import Indices, Ints
 from epitheory.simulation.engines import asynchronous, synchronous
+from epitheory.simulation.engines.compiling import internal
 from epitheory.simulation.engines.core import EXTINCT, NEXT, NOW, PAUSED, REACHED, Core, Record
 from epitheory.simulation.engines.journal import Journal, is_full
 from epitheory.simulation.engines.roster import (
@@ -34,7 +34,7 @@ class Automaton(NamedTuple):
     idle: Ints
 
 
-@lean
+@internal
 def advance(engine: Automaton, until: float, max_steps: int) -> tuple[int, int]:
     """Make steps, as `core` describes."""
     core, roster, journal, stubs = engine.core, engine.roster, engine.journal, engine.stubs
@@ -59,14 +59,14 @@ def advance(engine: Automaton, until: float, max_steps: int) -> tuple[int, int]:
     return EXTINCT, steps
 
 
-@lean
+@internal
 def dump(engine: Automaton, record: Record) -> tuple[int, int]:
     """Write the configuration, as `core` describes."""
     n_entries = write_entries(engine.roster, record)
     return n_entries, n_entries
 
 
-@lean
+@internal
 def load(engine: Automaton, record: Record, n_entries: int, n_words: int) -> None:
     """Replace the configuration, as `core` describes."""
     fill(engine.roster, engine.core.counts, record, n_entries)

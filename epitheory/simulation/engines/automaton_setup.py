@@ -12,6 +12,7 @@ from epitheory.simulation.engines import automaton
 from epitheory.simulation.engines.arrays import joined, shared
 from epitheory.simulation.engines.asynchronous import Turns
 from epitheory.simulation.engines.core import EngineMaker, new_core, unshared
+from epitheory.simulation.engines.dispatch import load
 from epitheory.simulation.engines.journal import new_journal
 from epitheory.simulation.engines.roster import roster_maker
 from epitheory.simulation.engines.rows import ROW, encode_rows, stub_ends, stub_rates
@@ -48,7 +49,8 @@ def automaton_maker(
             unshared(np.arange(network.degrees.max(), dtype=np.int32)),
             unshared(np.zeros(2, dtype=np.int64)),
         )
-        automaton.load(engine, np.empty(0, dtype=np.uint32), 0, 0)
+        if acts[0]:
+            load(engine, np.empty(0, dtype=np.uint32), 0, 0)
         return engine
 
     return make

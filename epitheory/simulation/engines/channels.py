@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitheory._jit import inlined, lean
 from epitheory._types import Floats, Indices, Ints
 from epitheory.simulation.engines.arrays import whole
+from epitheory.simulation.engines.compiling import folded, internal
+from epitheory.simulation.engines.draws import uniform
 from epitheory.simulation.engines.roster import Roster, listed
 from epitheory.simulation.engines.rows import SPONTANEOUS, Rows
-from epitheory.simulation.stream import Stream, uniform
+from epitheory.simulation.stream import Stream
 
 
 class Channels(NamedTuple):
@@ -38,7 +39,7 @@ class Channels(NamedTuple):
     """The degrees of an annealed network, in which `indices` lists all nodes; otherwise empty."""
 
 
-@inlined
+@folded
 def _entries(channels: Channels, pulls: int, node: int) -> tuple[int, int]:
     if channels.stubs.size:
         return 0, channels.stubs.size
@@ -47,7 +48,7 @@ def _entries(channels: Channels, pulls: int, node: int) -> tuple[int, int]:
     return whole(channels.indptr[node]), whole(channels.indptr[node + 1])
 
 
-@inlined
+@folded
 def draw_partner(channels: Channels, index: int, node: int, stream: Stream) -> int:
     """Return the node on which `node` attempts the row `index`."""
     pulls, offset = channels.rows[index]["pulls"], channels.rows[index]["offset"]
@@ -58,7 +59,7 @@ def draw_partner(channels: Channels, index: int, node: int, stream: Stream) -> i
     return whole(channels.back_indices[entry] if pulls else channels.indices[entry])
 
 
-@lean
+@internal
 def can_change(channels: Channels, roster: Roster, counts: Ints) -> bool:
     """Tell whether any attempt could succeed."""
     for index in range(channels.rows.size):
@@ -78,7 +79,7 @@ def can_change(channels: Channels, roster: Roster, counts: Ints) -> bool:
     return False
 
 
-@inlined
+@folded
 def _meets(channels: Channels, roster: Roster, index: int, node: int, wanted: int) -> bool:
     pulls, offset = channels.rows[index]["pulls"], channels.rows[index]["offset"]
     first, end = _entries(channels, pulls, node)

@@ -12,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epitheory._jit import inlined, lean
 from epitheory._types import Floats, Indices, Ints
 from epitheory.simulation.engines.arrays import whole
 from epitheory.simulation.engines.channels import Channels
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import Record
+from epitheory.simulation.engines.draws import below
 from epitheory.simulation.engines.heap import Heap, cancel, empty, is_running, schedule
 from epitheory.simulation.engines.roster import Roster, listed
 from epitheory.simulation.engines.rows import ANY, NOBODY, SPONTANEOUS
 from epitheory.simulation.engines.waits import draw_wait
-from epitheory.simulation.stream import Stream, below
+from epitheory.simulation.stream import Stream
 
 WORDS_PER_CLOCK = 3
 
@@ -42,13 +43,13 @@ class Clocks(NamedTuple):
     """By [timer, node], for the rule "any": how many of the node's neighbours induce it."""
 
 
-@inlined
+@folded
 def next_ring(clocks: Clocks) -> float:
     """Return when the first clock rings."""
     return float(clocks.heap.times[0]) if clocks.heap.size[0] else math.inf
 
 
-@lean
+@internal
 def ring(
     clocks: Clocks, channels: Channels, state: NDArray[np.uint8], stream: Stream
 ) -> tuple[int, int, int]:
@@ -69,14 +70,14 @@ def ring(
     return index, node, whole(clocks.partners[slot])
 
 
-@lean
+@internal
 def _start(clocks: Clocks, timer: int, slot: int, now: float, stream: Stream) -> None:
     if clocks.means[slot] < math.inf:
         wait = clocks.means[slot] * draw_wait(clocks.laws[timer], clocks.shapes[timer], stream)
         schedule(clocks.heap, slot, now + wait)
 
 
-@lean
+@internal
 def retime(
     clocks: Clocks,
     channels: Channels,
@@ -113,7 +114,7 @@ def retime(
     return work
 
 
-@lean
+@internal
 def stop_all(clocks: Clocks, channels: Channels, roster: Roster) -> None:
     """Forget the configuration, which `roster` still holds."""
     empty(clocks.heap)
@@ -126,7 +127,7 @@ def stop_all(clocks: Clocks, channels: Channels, roster: Roster) -> None:
                         clocks.inducers[timer, channels.indices[entry]] = 0
 
 
-@lean
+@internal
 def start_all(
     clocks: Clocks, channels: Channels, roster: Roster, now: float, stream: Stream
 ) -> None:
@@ -136,7 +137,7 @@ def start_all(
             retime(clocks, channels, roster.state, whole(node), whole(NOBODY), now, stream)
 
 
-@lean
+@internal
 def write_clocks(heap: Heap, record: Record, word: int, now: float) -> int:
     """Write each slot and the bits of its time left, from `word` on; return the next word."""
     for place in range(heap.size[0]):
@@ -147,7 +148,7 @@ def write_clocks(heap: Heap, record: Record, word: int, now: float) -> int:
     return word
 
 
-@lean
+@internal
 def read_clocks(heap: Heap, record: Record, first: int, end: int, now: float) -> None:
     """Give back their time left to the written clocks, if the configuration has them running."""
     for word in range(first, end, WORDS_PER_CLOCK):

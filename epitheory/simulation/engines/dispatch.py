@@ -7,7 +7,8 @@ the engine keeps the drivers cached.
 from collections.abc import Callable
 from typing import Any
 
-from numba.extending import overload
+from numba import types
+from numba.extending import lower_builtin, type_callable
 
 from epitheory._jit import inlined
 from epitheory.simulation.engines import automaton, general, tuned
@@ -17,14 +18,30 @@ _MODULES = {tuned.Tuned: tuned, general.General: general, automaton.Automaton: a
 
 
 def _operation(name: str) -> Callable[..., Any]:
+    """Return a function that compiles to a direct call of the engine's kernel.
+
+    An ``overload`` would put a function between the two, and optimise the whole engine again.
+    """
+
     def operation(*arguments: Any) -> Any:
         return getattr(_MODULES[type(arguments[0])], name)(*arguments)
 
-    @overload(operation, strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
-    def select(*arguments: Any) -> Callable[..., Any]:
-        chosen = getattr(_MODULES[arguments[0].instance_class], name)
-        return lambda *arguments: chosen(*arguments)
+    def resolve(typing: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+        chosen = types.Dispatcher(getattr(_MODULES[arguments[0].instance_class], name))
+        return chosen, chosen.get_call_type(typing, tuple(map(types.unliteral, arguments)), {})
 
+    def typer(typing: Any) -> Callable[..., Any]:
+        def signature(engine: Any, a: Any, b: Any = None, c: Any = None) -> Any:
+            return resolve(typing, tuple(x for x in (engine, a, b, c) if x is not None))[1]
+
+        return signature
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen, call = resolve(context.typing_context, signature.args)
+        return context.get_function(chosen, call)(builder, values)
+
+    type_callable(operation)(typer)
+    lower_builtin(operation, types.VarArg(types.Any))(lower)
     return operation
 
 

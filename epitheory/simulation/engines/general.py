@@ -9,7 +9,7 @@ exponential waits have `clocks` instead, which compete with the attempts.
 import math
 from typing import NamedTuple
 
-from epitheory._jit import inlined, lean
+from epitheory._jit import inlined
 from epitheory._types import Floats, Ints
 from epitheory.simulation.engines.arrays import whole
 from epitheory.simulation.engines.channels import Channels, can_change, draw_partner
@@ -23,7 +23,9 @@ from epitheory.simulation.engines.clocks import (
     stop_all,
     write_clocks,
 )
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import EXTINCT, NEXT, NOW, PAUSED, REACHED, Core, Record
+from epitheory.simulation.engines.draws import uniform
 from epitheory.simulation.engines.journal import Journal, is_full, note
 from epitheory.simulation.engines.roster import (
     Roster,
@@ -35,7 +37,6 @@ from epitheory.simulation.engines.roster import (
     write_entries,
 )
 from epitheory.simulation.engines.rows import ANY, BROADCAST, NOBODY, SPONTANEOUS
-from epitheory.simulation.stream import exponential, uniform
 
 
 class General(NamedTuple):
@@ -58,7 +59,7 @@ class General(NamedTuple):
     idle: Ints
 
 
-@lean
+@internal
 def advance(engine: General, until: float, max_steps: int) -> tuple[int, int]:
     """Make events, as `core` describes."""
     core, roster, clocks = engine.core, engine.roster, engine.clocks
@@ -68,7 +69,7 @@ def advance(engine: General, until: float, max_steps: int) -> tuple[int, int]:
     while active or not core.stops_when_extinct:
         if math.isnan(pending):
             # A null event advances the clock too: the total includes its rate.
-            wait = exponential(core.stream) if engine.exact_waits else 1.0
+            wait = -math.log(1.0 - uniform(core.stream)) if engine.exact_waits else 1.0
             pending = min(now + wait / total if total else math.inf, next_ring(clocks))
         if pending > until or pending == math.inf:
             outcome = REACHED
@@ -163,7 +164,7 @@ def _propose(engine: General, index: int, node: int, partner: int) -> tuple[int,
     return n_moves, work
 
 
-@inlined
+@folded
 def _add_move(moves: Ints, line: int, node: int, after: int, other: int) -> int:
     moves[line, 0], moves[line, 1], moves[line, 2] = node, after, other
     return line + 1
@@ -220,14 +221,14 @@ def _apply(engine: General, line: int, now: float) -> tuple[int, int]:
     return whole(roster.is_active[after]) - whole(roster.is_active[before]), work
 
 
-@lean
+@internal
 def dump(engine: General, record: Record) -> tuple[int, int]:
     """Write the configuration and the running clocks, as `core` describes."""
     n_entries = write_entries(engine.roster, record)
     return n_entries, write_clocks(engine.clocks.heap, record, n_entries, engine.core.clock[NOW])
 
 
-@lean
+@internal
 def load(engine: General, record: Record, n_entries: int, n_words: int) -> None:
     """Replace the configuration, as `core` describes.
 

@@ -16,6 +16,7 @@ from epitheory.simulation.engines.channels import Channels
 from epitheory.simulation.engines.channels_setup import build_channels, timed_rows
 from epitheory.simulation.engines.clocks import WORDS_PER_CLOCK, Clocks
 from epitheory.simulation.engines.core import EngineMaker, new_core, unshared
+from epitheory.simulation.engines.dispatch import load
 from epitheory.simulation.engines.heap import new_heap
 from epitheory.simulation.engines.journal import new_journal
 from epitheory.simulation.engines.roster import roster_maker
@@ -61,7 +62,8 @@ def general_maker(
             unshared(stubs_by_state),
             unshared(np.zeros(2, dtype=np.int64)),
         )
-        general.load(engine, np.empty(0, dtype=np.uint32), 0, 0)
+        if lists_first_state:
+            load(engine, np.empty(0, dtype=np.uint32), 0, 0)
         return engine
 
     return make

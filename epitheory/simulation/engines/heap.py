@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitheory._jit import inlined, lean
 from epitheory._types import Floats, Indices, Ints
 from epitheory.simulation.engines.arrays import whole
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import unshared
 
 
@@ -30,13 +30,13 @@ def new_heap(n_slots: int) -> Heap:
     )
 
 
-@inlined
+@folded
 def is_running(heap: Heap, slot: int) -> bool:
     """Tell whether the slot is scheduled."""
     return bool(heap.place_of[slot] >= 0)
 
 
-@lean
+@internal
 def schedule(heap: Heap, slot: int, time: float) -> None:
     """Set the slot's time, whether or not it had one."""
     place = whole(heap.place_of[slot])
@@ -46,7 +46,7 @@ def schedule(heap: Heap, slot: int, time: float) -> None:
     _settle(heap, place, slot, time)
 
 
-@lean
+@internal
 def cancel(heap: Heap, slot: int) -> None:
     """Remove the slot, if it is scheduled."""
     place = whole(heap.place_of[slot])
@@ -58,7 +58,7 @@ def cancel(heap: Heap, slot: int) -> None:
             _settle(heap, place, whole(heap.slots[last]), heap.times[last])
 
 
-@inlined
+@folded
 def empty(heap: Heap) -> None:
     """Remove every slot."""
     for place in range(heap.size[0]):
@@ -66,7 +66,7 @@ def empty(heap: Heap) -> None:
     heap.size[0] = 0
 
 
-@lean
+@internal
 def _settle(heap: Heap, hole: int, slot: int, time: float) -> None:
     """Move the hole up or down to where the slot belongs, and put it there."""
     times, slots = heap.times, heap.slots
@@ -85,6 +85,6 @@ def _settle(heap: Heap, hole: int, slot: int, time: float) -> None:
     heap.place_of[slot] = hole
 
 
-@inlined
+@folded
 def _precedes(time: float, slot: int, other_time: float, other_slot: int) -> bool:
     return (time < other_time) | ((time == other_time) & (slot < other_slot))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitheory._jit import inlined
 from epitheory._types import Floats, Indices, Ints
+from epitheory.simulation.engines.compiling import folded
 from epitheory.simulation.engines.core import unshared
 
 NODE, BEFORE, AFTER, BY = range(4)
@@ -28,13 +28,13 @@ def new_journal(most_changes_at_once: int | None) -> Journal:
     return Journal(length, np.empty(room), np.empty((room, 4), dtype=np.int32))
 
 
-@inlined
+@folded
 def is_full(journal: Journal) -> bool:
     """Tell whether the next event might not fit."""
     return bool(journal.length[0] >= _FULL)
 
 
-@inlined
+@folded
 def note(journal: Journal, time: float, node: int, before: int, after: int, by: int) -> None:
     """Record one change."""
     if journal.times.size:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epitheory._jit import inlined, lean
+from epitheory._jit import inlined
 from epitheory._types import Ints, Mask
 from epitheory.networks.network import Network
 from epitheory.processes import Process
 from epitheory.simulation.engines.arrays import shared, whole
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import Record, unshared
 
 
@@ -60,7 +61,7 @@ def roster_maker(
     )
 
 
-@inlined
+@folded
 def move(roster: Roster, counts: Ints, node: int, before: int, after: int) -> None:
     """Change a node's state."""
     if before or roster.lists_first_state:
@@ -76,7 +77,7 @@ def move(roster: Roster, counts: Ints, node: int, before: int, after: int) -> No
     counts[after] += 1
 
 
-@inlined
+@folded
 def _enlist(roster: Roster, node: int, state: int) -> None:
     new = roster.list_of[node, state]
     place = roster.starts[new] + roster.lengths[new]
@@ -92,7 +93,7 @@ def listed(roster: Roster, index: int) -> NDArray[np.uint32]:
     return roster.members[start : start + roster.lengths[index]]
 
 
-@inlined
+@folded
 def count_active(is_active: Mask, counts: Ints) -> int:
     """Return the number of nodes in an active state."""
     active = 0
@@ -101,7 +102,7 @@ def count_active(is_active: Mask, counts: Ints) -> int:
     return active
 
 
-@inlined
+@folded
 def is_time_to_check(idle: Ints, work: int, n_listed: int) -> bool:
     """Add to the work spent since the last change; tell whether to ask if any change is possible.
 
@@ -114,13 +115,13 @@ def is_time_to_check(idle: Ints, work: int, n_listed: int) -> bool:
     return True
 
 
-@inlined
+@folded
 def count_listed(roster: Roster, counts: Ints) -> int:
     """Return the number of nodes in all lists."""
     return whole(roster.state.size - (0 if roster.lists_first_state else counts[0]))
 
 
-@lean
+@internal
 def write_entries(roster: Roster, record: Record) -> int:
     """Write the nodes outside the first state, and return their number."""
     n_states, size = roster.is_active.size, 0
@@ -133,7 +134,7 @@ def write_entries(roster: Roster, record: Record) -> int:
     return size
 
 
-@lean
+@internal
 def fill(roster: Roster, counts: Ints, record: Record, n_entries: int) -> None:
     """Replace the configuration. The order of the lists then owes nothing to the old one."""
     for index in range(roster.lengths.size):

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from epitheory._jit import inlined, lean
 from epitheory._types import Floats, Indices, Ints
 from epitheory.simulation.engines.arrays import whole
+from epitheory.simulation.engines.compiling import folded, internal
+from epitheory.simulation.engines.draws import below
 from epitheory.simulation.engines.roster import Roster, listed
 from epitheory.simulation.engines.rows import BROADCAST, DEGREE, SPONTANEOUS, Rows
-from epitheory.simulation.stream import Stream, below
+from epitheory.simulation.stream import Stream
 
 
 class Stubs(NamedTuple):
@@ -27,13 +28,13 @@ class Stubs(NamedTuple):
     """For the rows whose probability depends on the edge."""
 
 
-@inlined
+@folded
 def far_end(stubs: Stubs, stub: int, stream: Stream) -> int:
     """Return the node that a stub leads to this time."""
     return whole(stubs.ends[below(stream, stubs.ends.size) if stubs.annealed else stub])
 
 
-@inlined
+@folded
 def chance(stubs: Stubs, index: int, node: int, stub: int, reached: int) -> float:
     """Return the probability that the row `index` fires along one stub of `node`."""
     row = stubs.rows[index]
@@ -45,7 +46,7 @@ def chance(stubs: Stubs, index: int, node: int, stub: int, reached: int) -> floa
     )
 
 
-@lean
+@internal
 def draw_stubs(order: Indices, degree: int, trials: int, shuffle: bool, stream: Stream) -> int:
     """Bring the stubs to be tried to the front of `order`, which is 0, 1, ...; return how many."""
     if degree == 0 or not (trials or shuffle):
@@ -59,7 +60,7 @@ def draw_stubs(order: Indices, degree: int, trials: int, shuffle: bool, stream: 
     return drawn
 
 
-@inlined
+@folded
 def restore(order: Indices, drawn: int) -> None:
     """Undo `draw_stubs`. Only the front has changed, and the homes of what stands there."""
     for place in range(drawn):
@@ -68,7 +69,7 @@ def restore(order: Indices, drawn: int) -> None:
         order[place] = place
 
 
-@lean
+@internal
 def can_change(stubs: Stubs, roster: Roster, counts: Ints) -> bool:
     """Tell whether any transition could fire."""
     for index in range(stubs.rows.size):

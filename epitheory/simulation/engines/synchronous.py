@@ -7,15 +7,16 @@ would change. Then each marked node takes one of its marks. A node has two *opti
 
 from typing import NamedTuple
 
-from epitheory._jit import inlined, lean
 from epitheory._types import Indices, Ints, Mask
 from epitheory.simulation.engines.arrays import whole
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import NOW, Core
+from epitheory.simulation.engines.draws import below, uniform
 from epitheory.simulation.engines.journal import Journal, note
 from epitheory.simulation.engines.roster import Roster, listed, move
 from epitheory.simulation.engines.rows import ANY, BROADCAST, NOBODY, SPONTANEOUS
 from epitheory.simulation.engines.stubs import Stubs, chance, draw_stubs, far_end, restore
-from epitheory.simulation.stream import Stream, below, uniform
+from epitheory.simulation.stream import Stream
 
 
 class Marks(NamedTuple):
@@ -31,7 +32,7 @@ class Marks(NamedTuple):
     """By [row, state]: whether the row gets a second chance at a node that leaves the state."""
 
 
-@lean
+@internal
 def step(
     core: Core, roster: Roster, journal: Journal, stubs: Stubs, marks: Marks, order: Indices
 ) -> int:
@@ -64,7 +65,7 @@ def step(
     return work
 
 
-@lean
+@internal
 def _mark(marks: Marks, node: int, option: int, other: int, stream: Stream) -> None:
     if not marks.is_marked[node]:
         marks.is_marked[node] = True
@@ -75,12 +76,12 @@ def _mark(marks: Marks, node: int, option: int, other: int, stream: Stream) -> N
         marks.others[node, option] = other
 
 
-@inlined
+@folded
 def _is_open(stubs: Stubs, marks: Marks, index: int, state: int) -> bool:
     return bool(state == stubs.rows[index]["source"] or marks.reinfects[index, state])
 
 
-@lean
+@internal
 def _mark_by_node(roster: Roster, stubs: Stubs, marks: Marks, index: int, stream: Stream) -> int:
     """Under "any" a mark only says that the node has an inducer, and `_choose` draws for it."""
     row, work = stubs.rows[index], 0
@@ -100,7 +101,7 @@ def _mark_by_node(roster: Roster, stubs: Stubs, marks: Marks, index: int, stream
     return work
 
 
-@lean
+@internal
 def _mark_annealed_any(
     roster: Roster, stubs: Stubs, marks: Marks, index: int, stream: Stream
 ) -> int:
@@ -114,7 +115,7 @@ def _mark_annealed_any(
     return stubs.ends.size
 
 
-@lean
+@internal
 def _mark_by_edge(
     roster: Roster, stubs: Stubs, marks: Marks, order: Indices, state: int, stream: Stream
 ) -> int:
@@ -146,13 +147,13 @@ def _mark_by_edge(
     return work
 
 
-@inlined
+@folded
 def _acts_by_edge(stubs: Stubs, index: int, state: int) -> bool:
     row = stubs.rows[index]
     return bool(row["by"] == state and row["rule"] != ANY and row["rule"] != BROADCAST)
 
 
-@lean
+@internal
 def _choose(stubs: Stubs, marks: Marks, node: int, state: int, stream: Stream) -> tuple[int, int]:
     """Return where one of the node's marks out of `state` leads, and the other party."""
     after, other, seen = state, whole(NOBODY), 0

@@ -2,9 +2,10 @@
 
 import math
 
-from epitheory._jit import lean
 from epitheory.processes.waits import Fixed, Gamma, Wait
-from epitheory.simulation.stream import Stream, uniform
+from epitheory.simulation.engines.compiling import internal
+from epitheory.simulation.engines.draws import uniform
+from epitheory.simulation.stream import Stream
 
 FIXED, GAMMA, WEIBULL = range(3)
 
@@ -16,7 +17,7 @@ def encode_wait(wait: Wait) -> tuple[int, float]:
     return GAMMA if isinstance(wait, Gamma) else WEIBULL, wait.shape
 
 
-@lean
+@internal
 def draw_wait(law: int, shape: float, stream: Stream) -> float:
     """Return a wait of mean 1."""
     if law == FIXED:
@@ -29,7 +30,7 @@ def draw_wait(law: int, shape: float, stream: Stream) -> float:
     return _gamma(shape, stream) / shape
 
 
-@lean
+@internal
 def _gamma(shape: float, stream: Stream) -> float:
     """Marsaglia and Tsang's method, for a shape of 1 or more."""
     mode = shape - 1 / 3
@@ -44,6 +45,6 @@ def _gamma(shape: float, stream: Stream) -> float:
                 return mode * cube
 
 
-@lean
+@internal
 def _positive(stream: Stream) -> float:
     return 1.0 - uniform(stream)

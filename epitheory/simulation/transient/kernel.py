@@ -8,10 +8,12 @@ import numpy as np
 from epitheory._jit import inlined, lean
 from epitheory._types import Floats, Indices, Ints, Mask
 from epitheory.simulation.engines.arrays import whole
+from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import EXTINCT, NEXT, NOW, PAUSED, Engine, Record
 from epitheory.simulation.engines.dispatch import advance, dump, load
+from epitheory.simulation.engines.draws import below
 from epitheory.simulation.engines.journal import AFTER, NODE, Journal
-from epitheory.simulation.stream import Stream, below
+from epitheory.simulation.stream import Stream
 
 ENDED, ENDLESS, CUT_OFF = range(3)
 """How a run stops: extinct or fully observed; active for ever; or at the time limit."""
@@ -125,7 +127,7 @@ def make_runs(
     return steps
 
 
-@inlined
+@folded
 def _seed_stream(stream: Stream, key: Stream, run: int) -> None:
     """Give the run a generator of its own, by SplitMix64's scrambling of the key and its index."""
     for place in range(4):
@@ -135,7 +137,7 @@ def _seed_stream(stream: Stream, key: Stream, run: int) -> None:
         stream[place] = word ^ (word >> np.uint64(31))
 
 
-@lean
+@internal
 def _draw_start(plan: Plan, desk: Desk, stream: Stream) -> tuple[int, int]:
     """Write the start to `desk.record`; return its size, and whether the run is endless."""
     n_states, record = plan.is_active.size, desk.record
@@ -159,7 +161,7 @@ def _draw_start(plan: Plan, desk: Desk, stream: Stream) -> tuple[int, int]:
     return n_entries, ENDLESS if endless else _GOING
 
 
-@lean
+@internal
 def _read_journal(journal: Journal, plan: Plan, desk: Desk) -> bool:
     endless = False
     for line in range(journal.length[0]):
@@ -168,7 +170,7 @@ def _read_journal(journal: Journal, plan: Plan, desk: Desk) -> bool:
     return endless
 
 
-@inlined
+@folded
 def _see(plan: Plan, desk: Desk, node: int, state: int, time: float) -> bool:
     """Note that a node is in a state; tell whether it is trapped there."""
     if plan.is_active[state] and desk.first_infection[node] == math.inf:
