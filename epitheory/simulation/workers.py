@@ -24,8 +24,8 @@ class Workers:
 
     def __init__(self, method: Simulation, description: str) -> None:
         self.events = 0
-        self._count = method.workers or _available_cores()
-        self._pool = ThreadPoolExecutor(self._count)
+        self.count = method.workers or _available_cores()
+        self._pool = ThreadPoolExecutor(self.count)
         self._deadline = time.monotonic() + (method.max_seconds or math.inf)
         self._stop = threading.Event()
         self._lock = threading.Lock()
@@ -54,7 +54,7 @@ class Workers:
         Taking turns keeps them level, so that a run which is cut short has data from all.
         """
         queue = deque(tasks)
-        threads = [self._pool.submit(self._work, queue) for _ in range(min(self._count, len(tasks)))]
+        threads = [self._pool.submit(self._work, queue) for _ in range(min(self.count, len(tasks)))]
         while True:
             finished, running = wait(threads, timeout=0.1, return_when=FIRST_EXCEPTION)
             self._bar.update(self.events - self._bar.n)

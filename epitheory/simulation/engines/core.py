@@ -88,12 +88,17 @@ def new_core(
     )
 
 
-def unshared(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """Return a copy of a short array on cache lines of its own.
+def unshared_zeros(size: int, dtype: type[_Scalar]) -> NDArray[_Scalar]:
+    """Return zeros on cache lines of their own.
 
-    Short arrays are allocated side by side, and two threads that write to one line stall each other.
+    Short arrays are allocated side by side, and threads that write to one line stall each other.
     """
-    margin = _CACHE_LINE_BYTES // values.itemsize
-    padded = np.empty(values.size + 2 * margin, dtype=values.dtype)
-    padded[margin:-margin] = values
-    return padded[margin:-margin]
+    margin = _CACHE_LINE_BYTES // np.dtype(dtype).itemsize
+    return np.zeros(size + 2 * margin, dtype=dtype)[margin:-margin]
+
+
+def unshared(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Return a copy of a short array on cache lines of its own."""
+    copy = unshared_zeros(values.size, values.dtype.type)
+    copy[:] = values
+    return copy
