@@ -23,7 +23,7 @@ class Simulation(Method):
     workers
         The number of threads; by default, one for each available core.
     max_seconds
-        Stop after this long and return what there is, with a warning. Compiling counts.
+        Stop after about this long and return what there is, with a warning.
     restart
         How a steady state survives extinction: ``"quasistationary"`` returns to a stored
         configuration, ``"hub"`` infects the hub and ``"random"`` a uniformly chosen node.
@@ -42,12 +42,15 @@ class Simulation(Method):
         :cite:p:`silva2022`, or the one nearest to where the ``"lifespan"`` diverges
         :cite:p:`cota2018`.
     runs
-        Make exactly this many runs for a trajectory, lifespan or final size, whatever `rtol` is.
+        Make exactly this many runs for a trajectory, lifespan or final size, in place of `rtol`.
     max_time
         Cut off a run of a lifespan or final size at this time of the process, and report it as
         censored.
     keep_runs
-        Return this many single runs of a trajectory, with their logs of events.
+        Return this many single runs of a trajectory.
+    keep_logs
+        Whether those hold their logs of events. Without, they hold only their course and each
+        node's first-infection time, and memory does not grow with their length.
     """
 
     key = "simulation"
@@ -68,6 +71,7 @@ class Simulation(Method):
     runs: int | None = None
     max_time: float | None = None
     keep_runs: int = 0
+    keep_logs: bool = True
 
     def __post_init__(self) -> None:
         check_restart(self.restart, self.keep_recovered)
@@ -80,10 +84,19 @@ class Simulation(Method):
         for name in ("max_seconds", "refresh_rate", "max_time"):
             if getattr(self, name) is not None:
                 positive_number(name, getattr(self, name))
-        if self.restart != "quasistationary" and (self.stored or self.refresh_rate):
-            raise ValueError("stored and refresh_rate apply only to restart='quasistationary'.")
+        self._check_combinations()
         if isinstance(self.nodes, str) or not isinstance(self.nodes, Iterable | None):
             if self.nodes != "core":
                 raise ValueError(f"nodes must be a list of labels or 'core'; got {self.nodes!r}.")
         elif self.nodes is not None:
             object.__setattr__(self, "nodes", tuple(self.nodes))
+
+    def _check_combinations(self) -> None:
+        if self.restart != "quasistationary" and (self.stored or self.refresh_rate):
+            raise ValueError("stored and refresh_rate apply only to restart='quasistationary'.")
+        if not self.keep_logs and not self.keep_runs:
+            raise ValueError("keep_logs applies to kept runs. Give keep_runs too, or leave it out.")
+        if self.runs is not None and self.rtol != Simulation.rtol:
+            raise ValueError("runs and rtol both say when to stop. Give only one.")
+        if self.runs is not None and self.keep_runs > self.runs:
+            raise ValueError(f"Cannot keep {self.keep_runs} of {self.runs} runs. Raise runs.")

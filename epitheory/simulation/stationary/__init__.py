@@ -1,0 +1,1 @@
+"""Steady states and thresholds, from replicas that survive extinction."""

@@ -1,0 +1,117 @@
+"""All that the replicas of one question share: network, protocol, starts and seeds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from epitheory._jit import kernel
+from epitheory._types import Indices, Ints, Mask
+from epitheory.methods import Simulation
+from epitheory.networks.network import Network
+from epitheory.processes import Process, Unknown
+from epitheory.simulation.engines.core import Record
+from epitheory.simulation.stationary import sampling
+
+_RESTARTS = {"quasistationary": sampling.STORED, "hub": sampling.HUB, "random": sampling.RANDOM}
+_LARGEST_START = 1 << 16
+
+
+class Experiment:
+    """The settings of a steady state or a threshold, resolved against the network."""
+
+    def __init__(self, table: Process, network: Network, method: Simulation) -> None:
+        assert isinstance(method.rng, int)
+        self.table, self.network, self.method = table, network, method
+        self.seeds = np.random.SeedSequence(method.rng)
+        self.measured = _measured_nodes(network, method)
+        self.n_measured = network.n_nodes if self.measured is None else int(self.measured.sum())
+        # More replicas give a surer error bar, but each has to relax, and to be held in memory.
+        self.n_replicas = 32 if network.n_nodes <= 300 else 16 if network.n_nodes <= 5000 else 8
+        self.list_length = method.stored or int(np.clip(2 / method.rtol, 1000, 100_000))
+        self.notes: list[str] = []
+
+        # A list can only hold what its replica has reached. Where some nodes cannot reach others,
+        # a vanishing share of random restarts lets the longest-lived part take the list over.
+        apart = not network.is_annealed and (
+            network.directed or _reached(network.indptr, network.indices) < network.n_nodes
+        )
+        if apart and not network.directed and method.restart == "quasistationary":
+            self.notes.append(
+                "The network is not connected, so the quasi-stationary state lies on its "
+                "longest-lived component. Use giant() to study the largest one alone."
+            )
+        self.protocol = sampling.Protocol(
+            restart=_RESTARTS[method.restart],
+            keep_recovered=bool(method.keep_recovered),
+            refresh_rate=float(method.refresh_rate or 0),
+            newcomers=8.0 if apart else 0.0,
+            n_nodes=network.n_nodes,
+            hub=network.hub,
+            seed_state=table.states.index(table.infected[0]),
+            is_infected=np.isin(table.states, table.infected),
+            is_measured=np.zeros(0, np.bool_) if self.measured is None else self.measured,
+        )
+        self._crowd = _largest_degrees(network, np.random.default_rng(self.seeds.spawn(1)[0]))
+
+    def start(self, replica: int, seed: np.random.SeedSequence) -> Record:
+        """Start even replicas with every hub infected, and odd ones with one random node."""
+        if replica % 2 == 0:
+            nodes = self._crowd
+        else:
+            nodes = np.random.default_rng(seed).integers(self.network.n_nodes, size=1)
+        return (nodes * len(self.table.states) + self.protocol.seed_state).astype(np.uint32)
+
+
+def typical_rate(table: Process) -> float:
+    """Return the largest known spontaneous rate, or else of any kind: a scale for first guesses."""
+    for rates in ([move.rate for move in table.spontaneous], table.rates):
+        known = [
+            max(rate.values()) if isinstance(rate, Mapping) else float(rate)
+            for rate in rates
+            if not isinstance(rate, Unknown)
+        ]
+        if max(known, default=0) > 0:
+            return max(known)
+    return 1.0
+
+
+def _measured_nodes(network: Network, method: Simulation) -> Mask | None:
+    if method.nodes is None:
+        return None
+    if isinstance(method.nodes, str):
+        if network.core is None:
+            raise ValueError("nodes='core' needs a network with bridges. List the labels instead.")
+        return network.core.copy()
+    measured = np.zeros(network.n_nodes, dtype=np.bool_)
+    measured[network.positions(method.nodes)] = True
+    if not measured.any():
+        raise ValueError("nodes is empty. List the labels to measure, or leave it out.")
+    return measured
+
+
+def _largest_degrees(network: Network, rng: np.random.Generator) -> Ints:
+    """Return all nodes, or in a large network, where that takes long to decay, the largest."""
+    if network.n_nodes <= _LARGEST_START:
+        return np.arange(network.n_nodes)
+    at_least = np.cumsum(np.bincount(network.degrees)[::-1])[::-1]
+    lowest = np.flatnonzero(at_least >= _LARGEST_START)[-1]
+    above, tied = (
+        np.flatnonzero(network.degrees > lowest),
+        np.flatnonzero(network.degrees == lowest),
+    )
+    return np.concatenate([above, rng.choice(tied, _LARGEST_START - above.size, replace=False)])
+
+
+@kernel
+def _reached(indptr: Indices, indices: Indices) -> int:
+    """Count the nodes that the first one reaches, without the copy of the matrix that SciPy makes."""
+    seen = np.zeros(indptr.size - 1, dtype=np.bool_)
+    queue = np.zeros(indptr.size - 1, dtype=np.int32)
+    seen[0], head, size = True, 0, 1
+    while head < size:
+        for neighbour in indices[indptr[queue[head]] : indptr[queue[head] + 1]]:
+            if not seen[neighbour]:
+                seen[neighbour], queue[size] = True, neighbour
+                size += 1
+        head += 1
+    return size

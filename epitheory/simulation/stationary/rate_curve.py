@@ -1,0 +1,95 @@
+"""The susceptibility as a function of the unknown rate, measured by ensembles."""
+
+import math
+
+import numpy as np
+
+from epitheory.processes import Process, Unknown
+from epitheory.processes.discrete import AnyProcess
+from epitheory.results import Curve, Estimate
+from epitheory.simulation.stationary import sampling, statistics
+from epitheory.simulation.stationary.ensemble import Ensemble
+from epitheory.simulation.stationary.experiment import Experiment
+from epitheory.simulation.stationary.steady import lifetime
+from epitheory.simulation.workers import Workers
+
+_REACH = math.log(100.0)
+_DORMANT_NODES = 3.0
+_SATURATED_SHARE = 0.6
+
+
+class OutOfTimeError(Exception):
+    """The search has used up ``max_seconds``."""
+
+
+class RateCurve:
+    """Makes points for the search, and remembers them all."""
+
+    def __init__(
+        self, experiment: Experiment, process: AnyProcess, workers: Workers, start: float
+    ) -> None:
+        self.experiment, self.process, self.workers = experiment, process, workers
+        highest = _highest_position(experiment, process)
+        self.start = min(math.log(start), highest)
+        self.limits = (self.start - _REACH, min(self.start + _REACH, highest))
+        self._points: list[RatePoint] = []
+
+    def point(self, position: float) -> "RatePoint":
+        """Return a new point, not yet measured."""
+        self._points.append(RatePoint(self, position))
+        return self._points[-1]
+
+    @property
+    def measured(self) -> list["RatePoint"]:
+        """The latest measured point at each position, in order."""
+        latest = {p.position: p for p in self._points if not math.isnan(p.susceptibility)}
+        return [latest[position] for position in sorted(latest)]
+
+    def as_result(self) -> Curve:
+        """Return the measured points as arrays."""
+        return Curve(
+            rates=np.exp([point.position for point in self.measured]),
+            susceptibility=np.array([point.susceptibility for point in self.measured]),
+            errors=np.array([point.susceptibility.error for point in self.measured]),
+        )
+
+
+class RatePoint:
+    """An ensemble at one rate, and what it has shown so far."""
+
+    def __init__(self, curve: RateCurve, position: float) -> None:
+        self._curve, self.position = curve, position
+        self._ensemble: Ensemble | None = None
+        self.susceptibility = self.lifetime = self.infected = Estimate(math.nan)
+        self.is_idle = self.is_relaxed = False
+
+    def refine(self, rtol: float, *, rough: bool) -> None:
+        """Measure until the susceptibility has this relative error."""
+        curve, rate = self._curve, math.exp(self.position)
+        curve.workers.show(f"rate {rate:.4g} to {rtol:.1%}")
+        if self._ensemble is None:
+            self._ensemble = Ensemble(curve.experiment, curve.process.at(rate), by_node=False)
+        ensemble = self._ensemble
+        ending = ensemble.refine(curve.workers, statistics.susceptibility, rtol, rough=rough)
+        if ending == "out of time":
+            raise OutOfTimeError
+        self.susceptibility = ensemble.estimate(statistics.susceptibility)
+        self.infected = ensemble.estimate(statistics.mean_infected)
+        self.lifetime, self.is_relaxed = lifetime(ensemble), ending == "converged"
+        total = ensemble.tallies.sum(axis=0)
+        taking_part = total[sampling.STATES :].sum() / total[sampling.SAMPLES]
+        saturated = taking_part >= _SATURATED_SHARE * curve.experiment.n_measured
+        self.is_idle = bool(saturated or self.infected <= _DORMANT_NODES)
+
+    def release(self) -> None:
+        """Free the replicas."""
+        self._ensemble = None
+
+
+def _highest_position(experiment: Experiment, process: AnyProcess) -> float:
+    """In discrete time the unknown is a probability, also when a factor or weight scales it."""
+    if isinstance(process, Process):
+        return math.inf
+    factor = max(rate.factor for rate in process.table.rates if isinstance(rate, Unknown))
+    weights = experiment.network.weights
+    return -math.log(factor * (1 if weights is None else weights.max(initial=1))) - 1e-12

@@ -1,0 +1,82 @@
+"""The list of earlier configurations to which quasi-stationary sampling returns on extinction."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epitheory._jit import inlined
+from epitheory._types import Ints
+from epitheory.simulation.engines.core import Record, unshared_zeros
+from epitheory.simulation.stream import Stream, below, uniform
+
+BIAS_TIMES_LENGTH = 0.1
+"""The relative bias of the prevalence is about this over the length of the list."""
+
+_BUDGET_WORDS = 1 << 21
+
+
+class Stored(NamedTuple):
+    """Row i of `records` is a configuration of ``sizes[i]`` entries and words."""
+
+    records: NDArray[np.uint32]
+    sizes: Ints
+    filled: Ints
+    """One number: the rows in use."""
+
+
+def empty_list() -> Stored:
+    """Return a list with no room."""
+    return Stored(
+        np.empty((0, 0), np.uint32), np.zeros((0, 2), np.int64), unshared_zeros(1, np.int64)
+    )
+
+
+def refitted(stored: Stored, n_words: int, length: int, *, may_shorten: bool) -> Stored:
+    """Return the list with room for its own records and one of `n_words`, and to spare.
+
+    With `may_shorten`, a list of large configurations gets fewer rows, to bound its memory.
+    """
+    filled = int(stored.filled[0])
+    needed = max(n_words, int(stored.sizes[:filled, 1].max(initial=0)))
+    width = needed + needed // 2 + 8
+    if may_shorten:
+        length = max(1, min(length, _BUDGET_WORDS // width))
+    kept = min(filled, length)
+    new = Stored(
+        np.empty((length, width), np.uint32), np.zeros((length, 2), np.int64), stored.filled
+    )
+    shared_width = min(width, stored.records.shape[1])
+    new.records[:kept, :shared_width] = stored.records[filled - kept : filled, :shared_width]
+    new.sizes[:kept] = stored.sizes[filled - kept : filled]
+    new.filled[0] = kept
+    return new
+
+
+@inlined
+def row_to_write(
+    stored: Stored, stream: Stream, spacing: float, age: float, extinctions: float, refresh: float
+) -> int:
+    """Return the row for a configuration that is seen once per `spacing`, or -1 to pass it over.
+
+    Unless a `refresh` rate is given, the list remembers a share of the run's `age`. It so grows
+    long enough to be unbiased, and still forgets the start, which takes many renewals.
+    """
+    filled = stored.filled[0]
+    renewals = 3 + 0.1 * math.sqrt(extinctions)
+    memory = age / renewals
+    if filled < stored.sizes.shape[0] and (refresh > 0 or filled * spacing < memory):
+        return int(filled)
+    chance = spacing * (refresh if refresh > 0 else filled / memory)
+    return below(stream, filled) if uniform(stream) < chance else -1
+
+
+@inlined
+def write_row(stored: Stored, row: int, record: Record, n_entries: int, n_words: int) -> None:
+    """Overwrite a row, or add the next one."""
+    target = stored.records[row]
+    for word in range(n_words):
+        target[word] = record[word]
+    stored.sizes[row, 0], stored.sizes[row, 1] = n_entries, n_words
+    stored.filled[0] = max(stored.filled[0], row + 1)

@@ -1,0 +1,170 @@
+"""The threshold by simulation: the peak of the susceptibility."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from epitheory.methods import Method, Simulation
+from epitheory.networks.network import Network
+from epitheory.processes.discrete import AnyProcess
+from epitheory.results import Estimate, Threshold
+from epitheory.simulation.stationary import statistics
+from epitheory.simulation.stationary.ensemble import Ensemble
+from epitheory.simulation.stationary.experiment import Experiment, typical_rate
+from epitheory.simulation.stationary.peak import Peak
+from epitheory.simulation.stationary.peak_fit import PeakFit
+from epitheory.simulation.stationary.rate_curve import OutOfTimeError, RateCurve
+from epitheory.simulation.stationary.scan import find_windows
+from epitheory.simulation.stationary.steady import UNRELAXED, summarise
+from epitheory.simulation.workers import Workers
+
+_LEAST_RTOL_AT_PEAK = 0.015
+
+
+def threshold(
+    process: AnyProcess, network: Network, method: Method, hint: float | None
+) -> Threshold:
+    """Find every peak, and measure the chosen one to the relative error ``method.rtol``."""
+    assert isinstance(method, Simulation)
+    experiment = Experiment(process.table, network, method)
+    if network.n_edges == 0:
+        note = "The network has no edges, so nothing can spread."
+        return Threshold(rate=Estimate(math.inf), notes=(note,), events=0)
+    with Workers(method, "threshold") as workers:
+        start = hint or typical_rate(process.table)
+        search = _Search(RateCurve(experiment, process, workers, start), method)
+        try:
+            result = search.run()
+        except OutOfTimeError:
+            result = search.so_far()
+    notes = (*experiment.notes, *result.notes)
+    return replace(result, notes=notes, curve=search.curve.as_result(), events=workers.events)
+
+
+class _Search:
+    def __init__(self, curve: RateCurve, method: Simulation) -> None:
+        self.curve, self._method = curve, method
+        self._peaks: list[Peak] = []
+
+    def run(self) -> Threshold:
+        # The peak of a mean-field transition is about this wide.
+        first_step = float(
+            np.clip(4 / math.sqrt(self.curve.experiment.network.n_nodes), 0.02, 0.35)
+        )
+        windows = find_windows(self.curve, self.curve.start, first_step)
+        if not windows:
+            low, high = np.exp(self.curve.limits)
+            note = f"The susceptibility has no peak between the rates {low:.3g} and {high:.3g}."
+            return Threshold(rate=Estimate(math.inf), notes=(note, *self._doubts()))
+        for window in windows:
+            self._peaks.append(Peak(self.curve, window))
+            self._peaks[-1].refine(math.inf, rough=True)
+        if not self._fits():
+            return self._unfinished("No curve could be fitted to the peak of the susceptibility.")
+        chosen = self._chosen()
+        if not chosen.refine(self._method.rtol, rough=False):
+            relaxed = all(point.is_relaxed for point in chosen.points)
+            return self._unfinished("The fit of the peak did not settle." if relaxed else UNRELAXED)
+        return self._with_state_at_peak(chosen, self._result(chosen))
+
+    def so_far(self) -> Threshold:
+        seconds = self._method.max_seconds
+        return self._unfinished(
+            f"The search stopped at max_seconds={seconds:g}. Raise max_seconds or rtol."
+        )
+
+    def _fits(self) -> dict[Peak, PeakFit]:
+        return {peak: peak.fit for peak in self._peaks if peak.fit is not None}
+
+    def _chosen(self) -> Peak:
+        fits = self._fits()
+        if self._method.peak == "highest":
+            return max(fits, key=lambda peak: fits[peak].height)
+        divergence = self._lifespan_divergence()
+        return min(fits, key=lambda peak: abs(fits[peak].position - divergence))
+
+    def _lifespan_divergence(self) -> float:
+        """Return where the lifetime passes N recovery times, just beyond a collective transition."""
+        experiment, points = self.curve.experiment, self.curve.measured
+        long = experiment.network.n_nodes / typical_rate(experiment.table)
+        if points[0].infected > points[-1].infected:  # the unknown works against the epidemic
+            points.reverse()
+        return next((point for point in points if point.lifetime > long), points[-1]).position
+
+    def _result(self, chosen: Peak) -> Threshold:
+        fits = self._fits()
+        rates = {peak: _rate(fit.position, fit.error) for peak, fit in fits.items()}
+        notes = self._doubts()
+        if len(rates) > 1:
+            rule = (
+                "highest"
+                if self._method.peak == "highest"
+                else "one nearest the lifespan's divergence"
+            )
+            listed = ", ".join(map(str, rates.values()))
+            notes.insert(
+                0, f"The susceptibility has peaks at {listed}. The threshold is the {rule}."
+            )
+        return Threshold(
+            rate=rates[chosen],
+            susceptibility=fits[chosen].height,
+            peaks=tuple(rates.values()),
+            notes=tuple(notes),
+        )
+
+    def _doubts(self) -> list[str]:
+        rates = [math.exp(point.position) for point in self.curve.measured if not point.is_relaxed]
+        if not rates:
+            return []
+        return [
+            f"The replicas did not agree at {len(rates)} of the rates tried, from {rates[0]:.3g} "
+            f"to {rates[-1]:.3g}, so the curve is uncertain there."
+        ]
+
+    def _unfinished(self, reason: str) -> Threshold:
+        """Return the best that is known: the latest fit, or else the highest point."""
+        if self._fits():
+            result = self._result(self._chosen())
+        elif points := self.curve.measured:
+            top = int(np.argmax([point.susceptibility for point in points]))
+            inside = 0 < top < len(points) - 1
+            reach = (
+                (points[top + 1].position - points[top - 1].position) / 2 if inside else math.inf
+            )
+            note = "The rate is only that of the highest susceptibility seen."
+            result = Threshold(rate=_rate(points[top].position, reach), notes=(note,))
+        else:
+            result = Threshold(rate=Estimate(math.nan, math.inf), notes=("No rate was measured.",))
+        return replace(result, notes=(reason, *result.notes), converged=False)
+
+    def _with_state_at_peak(self, chosen: Peak, result: Threshold) -> Threshold:
+        curve, experiment = self.curve, self.curve.experiment
+        low, high = chosen.points[0].position, chosen.points[-1].position
+        near = [point for point in curve.measured if low <= point.position <= high]
+        slope = np.polyfit([p.position for p in near], np.log([p.infected for p in near]), 1)[0]
+        for peak in self._peaks:
+            for point in peak.points:
+                point.release()
+        curve.workers.show("state at the peak")
+        ensemble = Ensemble(experiment, curve.process.at(float(result.rate)), by_node=True)
+        rtol = min(self._method.rtol, _LEAST_RTOL_AT_PEAK)
+        if (
+            ending := ensemble.refine(curve.workers, statistics.mean_infected, rtol)
+        ) == "out of time":
+            raise OutOfTimeError
+        state = summarise(experiment, ensemble, ending, 0)
+        # The prevalence is steep here, so it inherits much of the rate's uncertainty.
+        inherited = state.prevalence * slope * result.rate.error / result.rate
+        return replace(
+            result,
+            activity=state.activity / np.linalg.norm(state.activity),
+            ipr=state.ipr,
+            prevalence=Estimate(state.prevalence, math.hypot(state.prevalence.error, inherited)),
+            notes=result.notes if state.converged else (UNRELAXED, *result.notes),
+            converged=state.converged,
+        )
+
+
+def _rate(position: float, error: float) -> Estimate:
+    return Estimate(math.exp(position), math.exp(position) * error)
