@@ -15,10 +15,10 @@ from epitheory._types import Floats, Question
 from epitheory.methods import MMCA, QMF, Method, PairQMF, Simulation, as_method
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
-from epitheory.processes import Synchronous
-from epitheory.processes.discrete import AnyProcess
+from epitheory.processes.discrete import AnyProcess, Discrete
 from epitheory.questions.support import check_method, check_question, obstacle, route_of
 from epitheory.results import FinalSize, Lifespan, Result, SteadyState, Threshold, Trajectory
+from epitheory.results.provenance import provenance_of
 
 _Result = TypeVar("_Result", bound=Result)
 
@@ -80,16 +80,16 @@ def trajectory(
     Parameters
     ----------
     times
-        Increasing times, counted from the start; numbers of steps for a `Synchronous` process.
+        Increasing times, counted from the start; numbers of steps in discrete time.
     initial
         A list of infected labels, ``"all"``, ``"hub"``, a mapping from label to state, or a
         float: that fraction of the nodes, rounded and chosen uniformly. A theory gives each node
         that probability.
     """
     ask = _Request.checked("trajectory", process, network, method)
-    start, times = ask.start(initial), _checked_times(times, isinstance(process, Synchronous))
+    start, times = ask.start(initial), _checked_times(times, isinstance(process, Discrete))
     result = route_of(ask.method).trajectory(*ask.inputs, start, times)
-    return ask.finish(result, start, times=times.tolist())
+    return ask.finish(result, initial=ask.described(initial, start), times=times)
 
 
 def lifespan(
@@ -98,7 +98,8 @@ def lifespan(
     """Return the time until no node is active. `initial` is as in `trajectory`."""
     ask = _Request.checked("lifespan", process, network, method)
     start = ask.start(initial)
-    return ask.finish(route_of(ask.method).lifespan(*ask.inputs, start), start)
+    result = route_of(ask.method).lifespan(*ask.inputs, start)
+    return ask.finish(result, initial=ask.described(initial, start))
 
 
 def final_size(
@@ -110,7 +111,8 @@ def final_size(
     """
     ask = _Request.checked("final_size", process, network, method)
     start = ask.start(initial)
-    return ask.finish(route_of(ask.method).final_size(*ask.inputs, start), start)
+    result = route_of(ask.method).final_size(*ask.inputs, start)
+    return ask.finish(result, initial=ask.described(initial, start))
 
 
 @dataclass(frozen=True)
@@ -139,10 +141,18 @@ class _Request:
         whole_nodes = self.method.route != "meanfield"
         return resolve_start(initial, self.process.table, self.network, whole_nodes=whole_nodes)
 
-    def finish(self, result: _Result, start: Start | None = None, **arguments: Any) -> _Result:
+    def described(self, initial: Initial, start: Start) -> Initial:
+        """Return `initial` in a form to record: an iterator has been used up by now."""
+        if isinstance(initial, str) or start.fraction:
+            return initial
+        labels, states = self.network.labels, self.process.table.states
+        return {labels[node]: states[start.states[node]] for node in np.flatnonzero(start.states)}
+
+    def finish(self, result: _Result, **arguments: Any) -> _Result:
         if not result.converged:
             warnings.warn(" ".join(result.notes), ConvergenceWarning, stacklevel=3)
-        return replace(result, notes=self.network.notes + result.notes)
+        provenance = provenance_of(self.question, *self.inputs, arguments)
+        return replace(result, notes=self.network.notes + result.notes, provenance=provenance)
 
 
 def _theory_threshold(process: AnyProcess, network: Network) -> float | None:

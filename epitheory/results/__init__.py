@@ -4,13 +4,14 @@ from epitheory.results.base import Result
 from epitheory.results.estimate import Estimate
 from epitheory.results.law import Law
 from epitheory.results.provenance import Provenance
-from epitheory.results.runs import Run
+from epitheory.results.runs import EventLog, Run
 from epitheory.results.stationary import Curve, SteadyState, Threshold
 from epitheory.results.transient import FinalSize, Lifespan, Survival, Trajectory
 
 __all__ = [
     "Curve",
     "Estimate",
+    "EventLog",
     "FinalSize",
     "Law",
     "Lifespan",

@@ -1,12 +1,43 @@
 """How a result was made."""
 
-from dataclasses import dataclass, field
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cache
+from importlib.metadata import version
+from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
+
+from epitheory.methods import Method
+from epitheory.networks.network import Network
+from epitheory.processes.discrete import AnyProcess
 
 
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
-    """The inputs, seed and versions behind a result, as plain data."""
+    """The inputs, seed and versions behind a result, as plain data.
+
+    Attributes
+    ----------
+    question
+        The name of the function that was called.
+    process
+        The whole table.
+    network
+        Its size, origin, notes and hash.
+    method
+        Its class and every option.
+    arguments
+        The question's further arguments.
+    seed
+        The integer that repeats a simulation, also if none was given.
+    versions
+        Of this library, Python and the numerical libraries.
+    references
+        The keys of the papers that `Result.cite` gives.
+    """
 
     question: str = ""
     process: dict[str, Any] = field(default_factory=dict)
@@ -16,3 +47,58 @@ class Provenance:
     seed: int | None = None
     versions: dict[str, str] = field(default_factory=dict)
     references: tuple[str, ...] = ()
+
+    @property
+    def subject(self) -> str:
+        """The process and the network in a few words, for titles."""
+        origin = self.network.get("origin") or "a network"
+        return f"{self.process.get('name', 'A process')} on {origin}"
+
+
+def provenance_of(
+    question: str,
+    process: AnyProcess,
+    network: Network,
+    method: Method,
+    arguments: Mapping[str, Any],
+) -> Provenance:
+    """Describe one call."""
+    return Provenance(
+        question=question,
+        process={**_plain(process), "name": process.name},
+        network={
+            "nodes": network.n_nodes,
+            "edges": network.n_edges,
+            "directed": network.directed,
+            "origin": network.origin,
+            "notes": list(network.notes),
+            "hash": network.fingerprint,
+        },
+        method=_plain(method),
+        arguments={name: _plain(value) for name, value in arguments.items()},
+        seed=getattr(method, "rng", None),
+        versions=dict(_versions()),
+        references=("epitheory", *method.references),
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("epitheory", "numpy", "scipy", "numba")}
+    return {**libraries, "python": platform.python_version()}
+
+
+def _plain(value: Any) -> Any:
+    """Return what JSON can hold. A mapping becomes a list of pairs, as labels need not be text."""
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    if is_dataclass(value):
+        items = {item.name: _plain(getattr(value, item.name)) for item in fields(value)}
+        return {"class": type(value).__name__, **items}
+    if isinstance(value, Mapping):
+        return [_plain(pair) for pair in value.items()]
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else repr(value)
