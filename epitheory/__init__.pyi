@@ -1,7 +1,13 @@
 from . import exact as exact
+from . import meanfield as meanfield
 from . import networks as networks
 from . import processes as processes
+from . import results as results
 from . import symbolic as symbolic
+from ._errors import ConvergenceError as ConvergenceError
+from ._errors import ConvergenceWarning as ConvergenceWarning
+from .comparison import compare as compare
+from .loading import load as load
 from .methods import HMF as HMF
 from .methods import MF as MF
 from .methods import MMCA as MMCA
@@ -18,6 +24,7 @@ from .processes import SI as SI
 from .processes import SIR as SIR
 from .processes import SIRS as SIRS
 from .processes import SIS as SIS
+from .processes import Asynchronous as Asynchronous
 from .processes import BroadcastSIS as BroadcastSIS
 from .processes import Contact as Contact
 from .processes import ContactProcess as ContactProcess

@@ -1,0 +1,164 @@
+"""The table that `compare` returns, as text, HTML, JSON and a plot."""
+
+import html
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from epitheory._output import PathLike
+from epitheory.results import Estimate, Provenance, SteadyState, Threshold
+from epitheory.results.citation import bibtex
+from epitheory.results.encoding import encode, write_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Mapping[str, Threshold | SteadyState]):
+    """A mapping from each method's string to its result, which prints as a table.
+
+    Attributes
+    ----------
+    titles
+        Each method's name in tables and plots.
+    reference
+        The method from which the others' deviations are taken: the exact chain or else the
+        simulator, if either is there.
+    notes
+        What a reader of the table should know.
+    """
+
+    results: Mapping[str, Threshold | SteadyState]
+    titles: Mapping[str, str]
+    reference: str | None
+    notes: tuple[str, ...]
+    provenance: Provenance
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __getitem__(self, method: str) -> Threshold | SteadyState:
+        return self.results[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def deviation(self, method: str) -> float:
+        """Return the method's rate or prevalence over the reference's, less 1; NaN if undefined."""
+        if self.reference is None:
+            return math.nan
+        value, reference = _value(self[method]), _value(self[self.reference])
+        return value / reference - 1 if 0 < reference < math.inf else math.nan
+
+    def cite(self) -> str:
+        """Return BibTeX for the library and for the methods in the table."""
+        return bibtex(self.provenance.references)
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON that `load` reads back. It starts with what ``compare --json`` prints."""
+        write_json({**summary(self), "result": encode(self)}, path)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the susceptibility with a line at each threshold, or else the prevalences.
+
+        Returns the Matplotlib figure, and writes it to `path` if one is given.
+        """
+        from epitheory import plotting
+
+        title = self.provenance.subject
+        values = {key: _value(result) for key, result in self.items()}
+        if self.provenance.question == "steady_state":
+            rows = {self.titles[key]: (value, value.error) for key, value in values.items()}
+            return plotting.save_figure(plotting.values_figure(title, "prevalence", rows), path)
+        curves = {
+            self.titles[key]: (curve.rates, curve.susceptibility, curve.errors)
+            for key, result in self.items()
+            if isinstance(result, Threshold) and (curve := result.curve) is not None
+        }
+        marks = {
+            f"{self.titles[key]}{' peak' * (self.titles[key] in curves)}: {_shown(value)}": (
+                value,
+                value.error,
+            )
+            for key, value in values.items()
+        }
+        return plotting.save_figure(plotting.susceptibility_figure(title, curves, marks), path)
+
+    def _rows(self) -> list[list[str]]:
+        quantity = "threshold" if self.provenance.question == "threshold" else "prevalence"
+        rows = [["method", quantity]]
+        rows += [[self.titles[key], _shown(_value(result))] for key, result in self.items()]
+        if self.reference is not None:
+            rows[0].append(f"vs {self.titles[self.reference]}")
+            for row, key in zip(rows[1:], self, strict=True):
+                defined = key != self.reference and math.isfinite(self.deviation(key))
+                row.append(f"{self.deviation(key):+.1%}" if defined else "")
+        for row, result in zip(rows[1:], self.values(), strict=True):
+            row[1] += "" if result.converged else " (not converged)"
+        return rows
+
+    def _heading(self) -> str:
+        network = self.provenance.network
+        return f"{self.provenance.subject}: {network['nodes']:,} nodes, {network['edges']:,} edges"
+
+    def __str__(self) -> str:
+        return "\n".join([table_text(self), *(f"note: {note}" for note in self.notes)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        def line(cells: Iterable[str], tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        header, *rows = self._rows()
+        table = (
+            f"<table><caption>{html.escape(self._heading())}</caption>"
+            f"<thead>{line(header, 'th')}</thead>"
+            f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
+        )
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        # The classes keep MathJax from reading dollar signs in names as formulas.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'
+
+
+def table_text(comparison: Comparison) -> str:
+    """Return the heading and the table, without the notes."""
+    rows = comparison._rows()
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join([comparison._heading(), *lines])
+
+
+def summary(comparison: Comparison) -> dict[str, Any]:
+    """Return the headline numbers for JSON, with null for one that is not finite."""
+
+    def finite(number: float) -> float | None:
+        return float(number) if math.isfinite(number) else None
+
+    provenance = comparison.provenance
+    thresholds = provenance.question == "threshold"
+    table, quantity = ("thresholds", "rate") if thresholds else ("steady_states", "prevalence")
+    return {
+        "network": {key: provenance.network[key] for key in ("nodes", "edges", "notes")},
+        table: {
+            key: {quantity: finite(_value(result)), "error": finite(_value(result).error)}
+            | ({} if result.events is None else {"converged": result.converged})
+            for key, result in comparison.items()
+        },
+        "notes": list(comparison.notes),
+        "provenance": {item.name: getattr(provenance, item.name) for item in fields(provenance)},
+    }
+
+
+def _value(result: Threshold | SteadyState) -> Estimate:
+    return result.rate if isinstance(result, Threshold) else result.prevalence
+
+
+def _shown(value: Estimate) -> str:
+    if math.isinf(value):
+        return "none"
+    return str(value) if value.error else f"{value:.5g}"

@@ -1,0 +1,36 @@
+"""Reading back what ``save`` wrote."""
+
+import json
+from dataclasses import is_dataclass
+from pathlib import Path
+
+from epitheory import results
+from epitheory._output import PathLike
+from epitheory.comparison import Comparison
+from epitheory.results import Result
+from epitheory.results.encoding import FORMAT, decode
+
+
+def load(path: PathLike) -> Result | Comparison:
+    """Return the result or comparison that ``save`` wrote to `path`, in any release so far."""
+    if not Path(path).exists():
+        raise FileNotFoundError(f"There is no file {path}.")
+    damaged = f"{path} is not a result saved by epitheory, or it is damaged"
+    try:
+        document = json.loads(Path(path).read_bytes())
+        is_newer = document["format"] > FORMAT
+        if not is_newer:
+            classes = [
+                kind for name in results.__all__ if is_dataclass(kind := getattr(results, name))
+            ]
+            found = decode(document["result"], [*classes, Comparison])
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise ValueError(f"{damaged} ({type(error).__name__}: {error}).") from None
+    if is_newer:
+        raise ValueError(
+            f"{path} has format {document['format']}, and this release reads up to {FORMAT}. "
+            "Upgrade epitheory."
+        )
+    if not isinstance(found, Result | Comparison):
+        raise ValueError(f"{damaged}.")
+    return found
