@@ -80,15 +80,15 @@ def _krylov_pair(operator: Operator, start: Floats, restarts: int) -> tuple[floa
     vector = _arpack(operator.forwards, start, operator.symmetric, restarts)
     if vector is None:
         return None
-    # Far from symmetry a small residual proves nothing: the error of the eigenvalue is the
-    # residual as weighed by the eigenvector of the transpose.
+    # Far from symmetry a small residual proves nothing: the error of the eigenvalue is bounded by
+    # the residual over the overlap with the eigenvector of the transpose.
     dual = vector if operator.symmetric else _arpack(operator.backwards, start, False, restarts)
-    if dual is None or (overlap := float(dual @ vector)) < 1e-4:
+    if dual is None or (overlap := float(dual @ vector)) < 1e-8:
         return None
     image = operator.forwards(vector)
     value = float(dual @ image) / overlap
     residual = np.linalg.norm(image - value * vector)
-    return (value, vector) if residual <= 100 * TOLERANCE * value else None
+    return (value, vector) if residual <= value * min(100 * TOLERANCE, 1e-8 * overlap) else None
 
 
 def _arpack(

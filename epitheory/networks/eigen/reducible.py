@@ -15,6 +15,7 @@ from epitheory.networks.eigen.operators import Operator, reached_from, strong_co
 _TIE = 1e-11
 _MAX_RESIDUAL = 1e-9
 _MAX_SWEEPS = 300
+_ALWAYS_FACTORISED = 1000
 
 
 class Leading(NamedTuple):
@@ -128,13 +129,14 @@ def _spread_downstream(operator: Operator, value: float, vector: Floats, sources
 def _solve(operator: Operator, value: float, inflow: Floats) -> Floats:
     """Return x with ``value * x = operator.forwards(x) + inflow``."""
     graph = operator.graph()
-    if not (thin := is_thin(graph)):
+    thin = is_thin(graph)
+    if operator.size > _ALWAYS_FACTORISED:
         shifted = linalg.LinearOperator(
             (operator.size, operator.size),
             matvec=lambda x: value * x.ravel() - operator.forwards(x.ravel()),
             dtype=np.float64,
         )
-        solution, failed = linalg.lgmres(shifted, inflow, rtol=TOLERANCE, maxiter=100)
+        solution, failed = linalg.lgmres(shifted, inflow, rtol=_TIE, maxiter=10 if thin else 100)
         if not failed:
             return np.abs(solution)
     if thin or operator.size <= LAST_RESORT_SIZE:
