@@ -1,0 +1,280 @@
+"""Adjacency matrices: telling one from an edge list, and turning its entries into edges."""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from epitheory._types import Floats
+from epitheory.networks.csr import counted
+from epitheory.networks.files import vocabulary
+from epitheory.networks.files.cells import check_weights, labels_from
+from epitheory.networks.files.columns import Column, Table
+from epitheory.networks.files.context import Reading, shown
+from epitheory.networks.files.edges import Edges
+
+_WIDEST_EDGE_LIST = 12
+"""A wider table of bare numbers is more likely a damaged matrix than a list of edges."""
+
+
+def edges_from_matrix(
+    matrix: Any,
+    labels: Sequence[Hashable] | None,
+    reading: Reading,
+    line_of: Callable[[int], int | None] = lambda row: None,
+) -> Edges:
+    """Return the edges of a dense or sparse matrix, whose entry [u, v] is the edge u -> v."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
+        raise reading.error(
+            f"an adjacency matrix must be square and real; got shape {matrix.shape} and type "
+            f"{matrix.dtype}."
+        )
+    reading.check_size(matrix.shape[0])
+    rows = sparse.csr_array(matrix.astype(np.float64))
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    entries = rows.tocoo()
+    check_weights(entries.data, lambda entry: line_of(int(entries.row[entry])), reading)
+    is_symmetric = not (rows - rows.T).count_nonzero()
+    if is_symmetric and not reading.options.directed:
+        entries = sparse.coo_array(sparse.triu(entries))
+    edges = Edges(
+        range(matrix.shape[0]) if labels is None else labels,
+        entries.row.astype(np.int32),
+        entries.col.astype(np.int32),
+        one_way=None if is_symmetric else True,
+    )
+    return with_entries(edges, entries.data, reading)
+
+
+def with_entries(edges: Edges, entries: Floats, reading: Reading) -> Edges:
+    """Use a matrix's entries as weights, as numbers of parallel edges, or not at all."""
+    options = reading.options
+    if not isinstance(options.weights, bool):
+        raise reading.error("the weights of a matrix are its entries. Use weights=True.")
+    if options.weights:
+        return replace(edges, weights=entries)
+    if (entries[edges.sources != edges.targets] == 1).all():
+        return edges
+    if not options.multigraph:
+        signed = " (some are negative)" if (entries < 0).any() else ""
+        reading.note(
+            f"The sizes of the entries{signed} were not used. For those, use weights=True."
+        )
+        return edges
+    if (entries != np.floor(entries)).any() or (entries < 0).any():
+        raise reading.error(
+            "with multigraph=True an entry counts parallel edges, but not all entries are whole "
+            "numbers above 0. Use weights=True instead."
+        )
+    reading.check_size(int(np.minimum(entries, 2**53).sum()), "parallel edges")
+    reading.note("Each entry of the matrix counts parallel edges.")
+    return edges.take(np.repeat(np.arange(entries.size), entries.astype(np.int64)))
+
+
+def matrix_in(table: Table, reading: Reading) -> Edges | None:
+    """Return the edges of the table as a matrix, or None if it is rather a list of edges."""
+    options = reading.options
+    asked = options.format == "matrix"
+    if asked:
+        reading.refuse_options("a matrix", "columns")
+    elif (
+        options.format is not None
+        or options.columns is not None
+        or (table.names is not None and vocabulary.is_plain_header(table.names))
+    ):
+        return None
+    if table.names is None and options.header is None:
+        table = _with_numbered_header(table, reading)
+    has_row_names = len(table.columns) == table.n_rows + 1 and _has_row_names(table, asked)
+    body = table.columns[has_row_names:]
+    is_square = len(body) == table.n_rows and (asked or all(map(_holds_entries, body)))
+    if not is_square or not (asked or _is_matrix(table, has_row_names, reading)):
+        _check_is_no_matrix(table, reading)
+        return None
+    if not asked:
+        reading.note("The table was read as an adjacency matrix.")
+    matrix = np.column_stack(
+        [_entries(table, c, reading) for c in range(has_row_names, len(table.columns))]
+    )
+    labels, order = _labels(table, has_row_names, reading)
+    return edges_from_matrix(matrix[:, order], labels, reading, table.line_of)
+
+
+def _holds_entries(column: Column) -> bool:
+    return column.is_numeric or {t.lower() for t in column.texts or ()} <= {"", "true", "false"}
+
+
+def _plain_numbers(columns: Sequence[Column]) -> NDArray[Any]:
+    """Return the cells for a guess: NaN stands for whatever is not plainly a number."""
+
+    def number(text: str) -> float:
+        try:
+            return float({"": "0", "true": "1", "false": "0"}.get(text, text.replace(",", ".")))
+        except ValueError:
+            return np.nan
+
+    return np.column_stack(
+        [
+            c.values
+            if c.texts is None
+            else np.array([number(t.lower()) for t in c.texts])[c.values]
+            for c in columns
+        ]
+    )
+
+
+def _is_like_adjacency(cells: NDArray[Any]) -> bool:
+    return not np.nan_to_num(np.diag(cells)).any() or bool(np.isin(cells, (0, 1)).all())
+
+
+def _with_numbered_header(table: Table, reading: Reading) -> Table:
+    """Take a first row of 0, 1, 2, ... above a square of numbers as the header."""
+    width = len(table.columns)
+    if table.n_rows != width + 1 or width < 3:
+        return table
+    cells = _plain_numbers(table.columns)
+    if cells[0, 0] not in (0, 1) or not np.array_equal(cells[0], cells[0, 0] + np.arange(width)):
+        return table
+    if not _is_like_adjacency(cells[1:]):
+        return table
+    reading.note("Took the first row as the header.")
+    return Table(
+        [column.take(slice(1, None)) for column in table.columns],
+        [str(int(name)) for name in cells[0]],
+        lambda row: table.line_of(row + 1),
+        table.usual_decimal,
+    )
+
+
+def _row_names(table: Table) -> list[str]:
+    column = table.columns[0].as_text
+    return [(column.texts or ())[code] for code in column.values]
+
+
+def _as_r_spells(name: str) -> str:
+    return re.sub(r"^[XV](?=\d)|\W", "", name)
+
+
+def _has_row_names(table: Table, asked: bool) -> bool:
+    names = _row_names(table)
+    if asked or len(set(names)) < len(names):
+        return asked
+    if table.names is None:
+        return not table.columns[0].is_numeric and table.n_rows > 1
+    is_numbered = _is_numbering(names) or _is_numbering(table.names[1:])
+    return (is_numbered and not table.names[0]) or (
+        set(map(_as_r_spells, names)) == set(map(_as_r_spells, table.names[1:]))
+    )
+
+
+def _is_numbering(names: Sequence[str]) -> bool:
+    """Tell whether the names only count, as pandas' 0, 1, ... and R's V1, V2, ... do."""
+    plain = list(map(_as_r_spells, names))
+    return any(plain == [str(start + n) for n in range(len(names))] for start in (0, 1))
+
+
+def _is_matrix(table: Table, has_row_names: bool, reading: Reading) -> bool:
+    """Decide on a square of numbers, which may be a matrix or as many edges as it has columns."""
+    size, names = table.n_rows, table.names
+    is_labelled = names is not None and has_row_names and {*names[1:]} == {*_row_names(table)}
+    if is_labelled and (size > 2 or names != ["", "0", "1"]):  # pandas would head two edges so
+        return True
+    if names is not None and vocabulary.end_columns(names) is not None and size < 5:
+        return False
+    cells = _plain_numbers(table.columns[has_row_names:])
+    ends_are_whole = bool((cells[:, :2] == np.floor(cells[:, :2])).all())
+    if size <= 2:
+        is_named = names is not None or has_row_names
+        return size == 2 and not np.diag(cells).any() and (is_named or not ends_are_whole)
+    if names is None and reading.options.header is None and _may_have_numbered_margins(cells):
+        raise reading.error(
+            "the first row and column may be labels or entries of the matrix. Give header=True "
+            "or header=False.",
+            table.line_of(0),
+        )
+    if _is_like_adjacency(cells) or (size > 3 and np.array_equal(cells, cells.T)):
+        return True
+    if size > 4 or not ends_are_whole:
+        raise reading.error(
+            f"this square of numbers may be a matrix or {size} edges. Give format='matrix' or "
+            "format='edgelist'.",
+            table.line_of(0),
+        )
+    reading.note(f"The table was read as {size} edges. If it is a matrix, use format='matrix'.")
+    return False
+
+
+def _may_have_numbered_margins(cells: NDArray[Any]) -> bool:
+    top = cells[0, 1:]
+    counts_up = top[0] in (0, 1) and bool((np.diff(top) == 1).all())
+    return len(top) > 2 and counts_up and np.array_equal(top, cells[1:, 0]) and not cells[0, 0]
+
+
+def _check_is_no_matrix(table: Table, reading: Reading) -> None:
+    """Refuse a matrix that is not square, rather than read its first two columns as edges."""
+    width = len(table.columns)
+    is_matrix = reading.options.format == "matrix"
+    if not is_matrix and width >= 3 and all(map(_holds_entries, table.columns[1:])):
+        names = table.names
+        if names is not None and vocabulary.end_columns(names) is not None:
+            return
+        head = [column.take(slice(1000)) for column in table.columns]
+        cells = _plain_numbers(head[not table.columns[0].is_numeric :])
+        is_binary = table.n_rows > 1 and np.isin(cells[:, 1:], (0, 1)).all()
+        is_matrix = (
+            width > _WIDEST_EDGE_LIST
+            or (is_binary and table.n_rows + width > 5 and not cells[:, 1:].all())
+            or (width > 3 and 1 < table.n_rows < width and not np.diag(cells).any())
+            or (names is not None and table.n_rows < width and {*_row_names(table)} <= {*names[1:]})
+        )
+    if is_matrix:
+        raise reading.error(
+            f"this is taken for a matrix, but with {counted(table.n_rows, 'row')} and "
+            f"{counted(width, 'column')} it is not square, so it is cut off or is no adjacency "
+            "matrix. If it lists edges, say where, as in columns=(0, 1).",
+            table.line_of(table.n_rows - 1),
+        )
+
+
+def _entries(table: Table, position: int, reading: Reading) -> Floats:
+    column = table.columns[position]
+    if column.texts is None:
+        return table.numbers(position, reading)
+    if "" in column.texts:
+        reading.note("Empty cells of the matrix were read as 0.")
+    filled = Column(column.values, [text or "0" for text in column.texts])
+    return replace(table, columns=[filled]).numbers(0, reading)
+
+
+def _labels(
+    table: Table, has_row_names: bool, reading: Reading
+) -> tuple[Sequence[Hashable] | None, Sequence[int] | slice]:
+    """Return the labels of the rows, and the column that belongs to each row."""
+    across = None if table.names is None else list(table.names[has_row_names:])
+    down = _row_names(table) if has_row_names else across
+    if down is None:
+        return None, slice(None)
+    order: Sequence[int] | slice = slice(None)
+    if across is not None and across != down:
+        if set(across) == set(down):
+            position = {name: index for index, name in enumerate(across)}
+            order = [position[name] for name in down]
+        elif _is_numbering(down) and not _is_numbering(across):
+            down = across
+        elif not _is_numbering(across) and any(
+            _as_r_spells(one) != _as_r_spells(other)
+            for one, other in zip(across, down, strict=True)
+        ):
+            raise reading.error("the rows and the columns of the matrix name different nodes.")
+    labels = labels_from(down)
+    seen: set[Hashable] = set()
+    for label in labels:
+        if label in seen or label == "":
+            raise reading.error(f"the matrix has a missing or repeated label, {shown(label)}.")
+        seen.add(label)
+    return labels, order
