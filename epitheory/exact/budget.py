@@ -11,12 +11,12 @@ from epitheory._types import Question
 from epitheory.exact import events
 from epitheory.exact.iteration import cycle_length
 from epitheory.exact.model import Model
-from epitheory.exact.space import Space
 from epitheory.methods import Exact
 
-ALWAYS_ELIMINATE = 256
-"""Elimination is as quick as sweeps up to this many states in a cut through the chain."""
-_WIDEST_CUT = 2500
+QUICK_WORK = 3e7
+"""An elimination of this many operations is over before sweeps would have paid."""
+_SWEEP_WORK = 1000
+"""About the operations that sweeps need per state, and per node of the largest class."""
 _BYTES_PER_STORED_RATE = 48
 _MOST_STORED_RATES = 2**31 - 1
 
@@ -33,26 +33,37 @@ def make_plan(model: Model, question: Question, *, stored: bool = False) -> Plan
     """Choose the solver from the shape of the chain."""
     space = model.space
     size = float(space.n_states)
-    cut = cut_states(space, size) if model.steps is None else size
     solves = question != "trajectory" and not is_acyclic(model)
-    # Large classes make lifetimes astronomical and sweeps slow, so they justify a wider cut.
-    eliminate = solves and cut <= (_WIDEST_CUT if space.sizes[0] >= 24 else ALWAYS_ELIMINATE)
+    work, fill = elimination_cost(model, size)
+    eliminate = solves and work <= max(QUICK_WORK, _SWEEP_WORK * size * space.sizes[0])
     blocks = math.prod(space.radices[events.low_classes(space) :])
-    can_move = any(row.rates.any() for row in model.rows if row.rule != "any")
-    stored = stored or eliminate or blocks < 16 or not (events.is_product(model) and can_move)
+    stored = stored or eliminate or blocks < 16 or not events.is_product(model)
     n_bytes = 8 * size * (cycle_length(space.n_states) + 6 if solves and not eliminate else 9)
     n_bytes += 8 * sum(space.radices) * (3 * space.n_node_states + 6)
     if stored:
         rates = _n_rates(model)
         n_bytes += _BYTES_PER_STORED_RATE * rates if rates <= _MOST_STORED_RATES else math.inf
-    if eliminate:
-        n_bytes += 16 * min(size**2, size * min(4 * cut, 20 * math.log2(cut + 1)) + 8 * cut**2)
-    return Plan(eliminate, stored, n_bytes)
+    return Plan(eliminate, stored, n_bytes + eliminate * 16 * fill)
 
 
-def cut_states(space: Space, n_states: float) -> float:
-    """Return about how many states share one count of the largest class."""
-    return min(n_states, n_states * (space.n_node_states - 1) / (space.sizes[0] + 1))
+def elimination_cost(model: Model, n_states: float) -> tuple[float, float]:
+    """Return about how many operations and entries it takes to eliminate some of the states."""
+    space = model.space
+    work, fill = n_states**3 / 3, n_states**2
+    if model.steps is not None:
+        return work, fill
+    # A cut is all the states with one value of a count in the largest class.
+    cut = space.n_states * (space.n_node_states - 1) / (space.sizes[0] + 1)
+    counts = (space.n_node_states - 1) * sum(size > 1 for size in space.sizes)
+    if counts == 1:
+        return min(work, n_states * cut**2), min(fill, 2 * n_states * cut)
+    # Nested dissection of a lattice, each of whose points holds the states of the single nodes.
+    point = space.n_node_states ** space.sizes.count(1)
+    length = max(1.0, n_states / cut / (cut / point))  # in units of its width
+    return (
+        min(work, 10 * cut**3 * length),
+        min(fill, 8 * cut**2 + 8 * point * n_states * math.log2(cut / point + 1)),
+    )
 
 
 def is_acyclic(model: Model) -> bool:
@@ -102,10 +113,8 @@ def shortfall(model: Model, plan: Plan, method: Exact) -> str | None:
     text = f"{size:,}" if size < 10**15 else f"{size:.1e}"
     if plan.n_bytes == math.inf:
         return too_large(text, "with more transitions than a sparse matrix can store")
-    need = (
-        f"which need about {plan.n_bytes / 1e9:,.3g} GB where max_memory allows {limit / 1e9:.3g}"
-    )
-    return too_large(text, need)
+    need = f"which need about {plan.n_bytes / 1e9:.3g} GB"
+    return too_large(text, f"{need} where max_memory allows {limit / 1e9:.3g} GB")
 
 
 def _n_rates(model: Model) -> float:

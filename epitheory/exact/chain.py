@@ -1,7 +1,7 @@
 """The chain of one process on one network, and the solvers for its parts."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epitheory._errors import ConvergenceError
-from epitheory._types import Floats, Indices, Ints, Mask, Question
+from epitheory._types import Floats, Indices, Mask, Question
 from epitheory.exact import budget, events
 from epitheory.exact.elimination import Elimination, Stay, dissection_order
 from epitheory.exact.iteration import Iteration
@@ -23,7 +23,7 @@ from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Law
 
-_LARGEST_FALLBACK = 2**13
+_LAST_RESORT_WORK = 3e11
 _ASTRONOMICAL = 2**100
 
 
@@ -115,47 +115,48 @@ class Part:
     """
 
     def __init__(self, chain: Chain, inside: Mask) -> None:
-        self._chain, self._positions = chain, None
-        size, acyclic = np.count_nonzero(inside), budget.is_acyclic(chain.model)
-        small = size <= budget.ALWAYS_ELIMINATE and isinstance(chain.rates, Stored)
-        self._solver: Elimination | Iteration
-        if chain.plan.eliminate or (small and not acyclic):
-            self._eliminate(inside)
-        else:
-            self._inside = inside
+        self._chain, self._inside = chain, inside
+        self._work = budget.elimination_cost(chain.model, float(np.count_nonzero(inside)))[0]
+        self._iteration: Iteration | None = None
+        acyclic = budget.is_acyclic(chain.model)
+        quick = self._work <= budget.QUICK_WORK and isinstance(chain.rates, Stored)
+        if acyclic or not (chain.plan.eliminate or quick):
             outflow, exits = chain.outflow(), chain.rates.rates_into(~inside)
             outflow *= inside
             exits *= inside
-            self._solver = Iteration(chain.rates, outflow, exits, chain.threads, acyclic=acyclic)
+            self._iteration = Iteration(chain.rates, outflow, exits, chain.threads, acyclic=acyclic)
 
     def stay(self, source: Floats, log_shift: float = -math.inf) -> Stay:
         """Return where the time is spent, weighted by exp(shift t), from a law on the part."""
-        return self._solve("stay", source, log_shift)
+        swept = self._swept(lambda iteration: iteration.stay(source, log_shift))
+        return swept or self._spread(self._elimination.stay(source[self._inside], log_shift))
 
     def quasistationary(self) -> Stay:
         """Return the law given survival, and the lifetime. The part must be irreducible."""
-        return self._solve("quasistationary")
+        if np.count_nonzero(self._inside) == 1:
+            self._iteration = None  # sweeps cannot take a state that has no way out
+        swept = self._swept(Iteration.quasistationary)
+        return swept or self._spread(self._elimination.quasistationary())
 
-    def _eliminate(self, inside: Mask) -> None:
-        chain, positions = self._chain, np.flatnonzero(inside)
+    def _swept(self, solve: Callable[[Iteration], Stay]) -> Stay | None:
+        """Solve by sweeps; None if the part is to be eliminated, perhaps since they failed."""
+        try:
+            return solve(self._iteration) if self._iteration else None
+        except ConvergenceError:
+            if self._work > _LAST_RESORT_WORK:
+                raise
+        self._iteration = None
+        return None
+
+    @cached_property
+    def _elimination(self) -> Elimination:
+        chain, positions = self._chain, np.flatnonzero(self._inside)
         rows = chain.matrix[positions]
-        matrix, exits = rows[:, positions], rows @ (~inside).astype(np.float64)
+        matrix, exits = rows[:, positions], rows @ (~self._inside).astype(np.float64)
         order = dissection_order(chain.space, positions, matrix)
-        self._solver = Elimination(matrix, exits, order, budget.memory_limit(chain.method))
-        self._positions: Ints | None = positions  # type: ignore[no-redef]
+        return Elimination(matrix, exits, order, budget.memory_limit(chain.method))
 
-    def _solve(self, what: str, *arguments: Any) -> Stay:
-        if isinstance(self._solver, Iteration):
-            try:
-                return getattr(self._solver, what)(*arguments)  # type: ignore[no-any-return]
-            except ConvergenceError:
-                if np.count_nonzero(self._inside) > _LARGEST_FALLBACK:
-                    raise
-            self._eliminate(self._inside)
-        if arguments:
-            arguments = (arguments[0][self._positions], *arguments[1:])
-        stay: Stay = getattr(self._solver, what)(*arguments)
-        law = np.zeros(self._chain.space.n_states)
-        log_law = np.full(law.size, -math.inf)
-        law[self._positions], log_law[self._positions] = stay.law, stay.log_law
+    def _spread(self, stay: Stay) -> Stay:
+        law, log_law = np.zeros(self._inside.size), np.full(self._inside.size, -math.inf)
+        law[self._inside], log_law[self._inside] = stay.law, stay.log_law
         return Stay(law, stay.log_time, log_law)

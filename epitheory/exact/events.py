@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.special import xlog1py
 
 from epitheory._types import Floats, Ints
 from epitheory.exact.model import Model, Row
@@ -64,8 +65,7 @@ class Entries(NamedTuple):
         )
 
     def matrix(self) -> sparse.csr_array:
-        dtype = np.int32 if self.size < 2**31 else np.int64
-        ends = self.sources.astype(dtype), self.targets.astype(dtype)
+        ends = self.sources.astype(np.int32), self.targets.astype(np.int32)
         return sparse.coo_array((self.values, ends), shape=(self.size,) * 2).tocsr()
 
 
@@ -96,12 +96,13 @@ def terms(model: Model) -> Iterator[tuple[sparse.csr_array, sparse.csr_array]]:
         return action_entries(space.tables[group], action)
 
     def matrix(side: int, rate: float, actions: Actions) -> sparse.csr_array:
-        scalar = Entries(*np.zeros((2, 1), dtype=np.int64), np.array([rate]), 1)  # type: ignore[call-arg, arg-type]
+        zero = np.zeros(1, dtype=np.int64)
+        scalar = Entries(zero, zero, np.array([rate]), 1)
         factors = (local(c, dict(actions).get(c, Action())) for c in groups[side])
         return reduce(lambda low, high: high.above(low), factors, scalar).matrix()
 
-    for (shared, actions), others in sums.items():
-        one = matrix(shared, 1.0, actions)
+    for (shared, common), others in sums.items():
+        one = matrix(shared, 1.0, common)
         other = reduce(lambda a, b: a + b, (matrix(1 - shared, *event) for event in others))
         if one.nnz and other.nnz:
             yield (other, one) if shared else (one, other)
@@ -109,13 +110,13 @@ def terms(model: Model) -> Iterator[tuple[sparse.csr_array, sparse.csr_array]]:
 
 def rate_matrix(model: Model) -> sparse.csr_array:
     """Return the rates between distinct states, by [from, to]."""
-    total = sparse.csr_array((model.space.n_states,) * 2)
+    total: sparse.csr_array = sparse.csr_array((model.space.n_states,) * 2)
     for high, low in terms(model):
-        total += sparse.kron(high, low, format="csr")
+        total = total + sparse.kron(high, low, format="csr")
     for row in model.rows:
         if _is_joint(model, row):
             for part in _annealed(model, row):
-                total += part
+                total = total + part
     return without_diagonal(total)
 
 
@@ -221,13 +222,13 @@ def _annealed(model: Model, row: Row) -> Iterable[sparse.csr_array]:
         for by in row.by_moves.items():
             # Picking the sender before the node that it draws keeps it from drawing itself.
             senders = count(group, [by[0]])
-            draw = sparse.csr_array((space.n_states,) * 2)
+            draw: sparse.csr_array = sparse.csr_array((space.n_states,) * 2)
             for other, move in product(groups, row.moves.items()):
                 hit = pick_matrix(space, other, Action((by, move) if other == group else (move,)))
                 if other == group:
                     hit = sparse.diags_array(1 / np.maximum(senders, 1)).tocsr() @ hit
-                draw += shares[other] * hit
-            draw += sparse.diags_array(np.maximum(1 - draw.sum(axis=1), 0)).tocsr()
+                draw = draw + shares[other] * hit
+            draw = draw + sparse.diags_array(np.maximum(1 - draw.sum(axis=1), 0)).tocsr()
             rates = sparse.diags_array(row.rates[group] * senders).tocsr()
             for _ in range(model.degrees[group]):
                 rates = rates @ draw
@@ -236,8 +237,6 @@ def _annealed(model: Model, row: Row) -> Iterable[sparse.csr_array]:
 
 def at_least_once(probability: Floats, tries: "float | Floats") -> Floats:
     """Return 1 - (1 - probability)**tries, to full relative accuracy."""
-    from scipy.special import xlog1py
-
     return np.asarray(-np.expm1(xlog1py(tries, -probability)))
 
 

@@ -7,6 +7,7 @@ small one can instead double its time step again and again, and so reach any tim
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 from scipy.special import gammainc
@@ -23,6 +24,7 @@ _TICK_OVERHEAD = 20_000
 _MOST_WORK = 1e13
 _SURVIVAL_WORK = 3e9
 _SURVIVAL_POINTS = 257
+_NEGLIGIBLE = 1e-18
 _BATCH_ENTRIES = 2**24
 
 
@@ -63,7 +65,7 @@ class Clock:
     def dense_work(self, gaps: Floats) -> float:
         """Return the cost of `leaps`, in the units of `tick_work`."""
         size = np.count_nonzero(self.inside) + 1
-        if size > _LARGEST_DENSE:
+        if size > _LARGEST_DENSE or self.inside.size > 100 * _LARGEST_DENSE:
             return math.inf
         products = sum(20 + math.log2(1 + self.rate * gap) for gap in set(map(_rounded, gaps)))
         return float(products * (size**3 / _DENSE_SPEED + _TICK_OVERHEAD) + gaps.size * size**2)
@@ -71,7 +73,7 @@ class Clock:
     def leaps(self, law: Floats, gaps: Floats) -> Iterator[Floats]:
         """Yield the law after each gap in turn, by dense matrices."""
         positions = np.flatnonzero(self.inside)
-        rows = self._chain.matrix[positions] / self.rate
+        rows = self._chain.matrix[positions] * (1 / self.rate)
         # With a last state for all the others each row sums to one, which stops errors growing.
         tick = np.eye(positions.size + 1)
         tick[:-1, :-1] = rows[:, positions].toarray() + np.diag(self._stays[positions])
@@ -134,9 +136,13 @@ def survival(chain: Chain, start: Floats, inside: Mask, horizon: float) -> Survi
     gap = float(math.ceil(gap)) if clock.discrete else _rounded(gap)
     if not math.isfinite(clock.rate * gap * _SURVIVAL_POINTS):
         return None
-    times = gap * np.arange(math.ceil(horizon / gap - 1e-6) + 1)
+    times: Floats = np.arange(math.ceil(horizon / gap - 1e-6) + 1, dtype=np.float64) * gap
     gaps = np.append(0, np.full(times.size - 1, gap))
     dense_work = clock.dense_work(gaps)
+    # No law settles in fewer ticks than it takes to change every node.
+    hopeless = _SURVIVAL_WORK / clock.tick_work < min(clock.rate * gap, chain.space.classes.size)
+    if hopeless and dense_work > 3 * _SURVIVAL_WORK:
+        return None
     if dense_work > _SURVIVAL_WORK / 30:
         ticked = _ticked_survival(clock, start, times)
         if ticked.size == times.size or dense_work > 3 * _SURVIVAL_WORK:
@@ -156,8 +162,7 @@ def _ticked_survival(clock: Clock, law: Floats, times: Floats) -> Floats:
     for tick in range(1, int(min(_SURVIVAL_WORK / clock.tick_work, last + 9 * last**0.5 + 30))):
         law = clock.tick(law)
         alive.append(alive[-1] * (total := float(law.sum())))
-        if alive[-1] < 1e-18:
-            hazard = 0.5
+        if alive[-1] < _NEGLIGIBLE:
             break
         law /= total
         if tick % 32 == 0:
@@ -165,25 +170,30 @@ def _ticked_survival(clock: Clock, law: Floats, times: Floats) -> Floats:
                 hazard = clock.hazard(law)
                 break
             earlier = law
-    known, found = np.array(alive[:-1]), []
-    for time in times:
-        mean = clock.rate * time
-        head, rest = 0.0, mean + (not clock.discrete) * (9 * mean**0.5 + 25) >= known.size
-        if rest and hazard is None:
-            break
-        if mean - 9 * mean**0.5 - 26 < known.size:
-            least, weights = clock.ticks_in(time)
-            head = float(
-                known[least : least + weights.size] @ weights[: max(0, known.size - least)]
-            )
-        if rest and hazard is not None and alive[-1] >= 1e-18:
-            log_scale = math.log(alive[-1]) - known.size * math.log1p(-hazard)
-            if clock.discrete:
-                head += math.exp(log_scale + mean * math.log1p(-hazard))
-            elif beyond := gammainc(known.size, mean * (1 - hazard)):
-                head += math.exp(log_scale - mean * hazard + math.log(beyond))
-        found.append(min(head, 1.0))
-    return np.array(found)
+    survivors = (_poisson_mean(clock, np.array(alive), hazard, time) for time in times)
+    return np.array(list(takewhile(math.isfinite, survivors)))
+
+
+def _poisson_mean(clock: Clock, alive: Floats, hazard: float | None, time: float) -> float:
+    """Average the survival over the number of ticks; NaN if it is not known for enough of them."""
+    mean, known = clock.rate * time, alive.size - 1
+    spread = 0 if clock.discrete else 9 * math.sqrt(mean) + 26
+    total = 0.0
+    if mean - spread < known:
+        least, weights = clock.ticks_in(time)
+        head = alive[least : min(known, least + weights.size)]
+        total = float(head @ weights[: head.size])
+    if mean + spread < known or alive[-1] < _NEGLIGIBLE:
+        return min(total, 1.0)
+    if hazard is None:
+        return math.nan
+    if clock.discrete:
+        return float(alive[-1]) * math.exp((mean - known) * math.log1p(-hazard))
+    # The sum of the Poisson weights times (1 - hazard)**ticks, from the last known tick on.
+    if beyond := gammainc(known, mean * (1 - hazard)):
+        log_decay = -known * math.log1p(-hazard) - mean * hazard
+        total += alive[-1] * math.exp(log_decay + math.log(beyond))
+    return min(total, 1.0)
 
 
 def _power(matrix: Floats, exponent: int) -> Floats:

@@ -16,11 +16,12 @@ from epitheory._types import Floats
 from epitheory.exact.elimination import Stay
 from epitheory.exact.operators import Balance, Operator, Threads
 
-_TOLERANCE = 2e-11
+_TOLERANCE = 5e-11
+_ROUNDING = 1e-16
 _TINY = 1e-280
 _CHUNK = 2**13
 _PATIENCE = 40
-"""How many cycles may pass without halving the error."""
+"""How many cycles may pass without halving the change in a sweep."""
 
 
 def cycle_length(n_states: int) -> int:
@@ -79,8 +80,8 @@ class Iteration:
         size = self._outflow.size
         laws = np.empty((cycle_length(size) + 1, size))
         laws[0] = self._outflow > 0
-        best, stalled, digits = math.inf, 0, -math.log10(_TOLERANCE)
-        with progress_bar("solving", digits, "digit") as bar:
+        best, stalled, slowness = math.inf, 0, 1.0
+        with progress_bar("solving", -math.log10(_TOLERANCE), "digit") as bar:
             while stalled < _PATIENCE:
                 laws[0] /= laws[0].sum()
                 for step in range(1, len(laws)):
@@ -88,20 +89,28 @@ class Iteration:
                     sweep(laws[step])
                     bar.update(0)
                 # Plain sweeps always make headway, so they take over when extrapolation stalls.
-                error = self._extrapolate(laws, keep=stalled % 4 != 3)
+                change, jump = self._extrapolate(laws, keep=stalled % 4 != 3)
+                # A slow mode makes the error many times the change in one sweep. Once it has
+                # shown itself in a jump, it is assumed to hide under every later change.
+                if 0 < change < 1e-3:
+                    slowness = max(slowness, min(jump, 1.0) / change)
+                error = max(jump, slowness * max(change, _ROUNDING))
                 if error < _TOLERANCE:
                     law: Floats = laws[0] / laws[0].sum()
                     return law
-                best, stalled = (error, 0) if error < best / 2 else (best, stalled + 1)
-                bar.update(max(0.0, -math.log10(best) - bar.n) if best < 1 else 0)
+                best, stalled = (change, 0) if change < best / 2 else (best, stalled + 1)
+                bar.update(max(0.0, -math.log10(max(error, _TOLERANCE)) - bar.n))
         raise ConvergenceError(
-            f"The exact chain of {size:,} states settled only to a relative error of {best:.1e}. "
+            f"The exact chain of {size:,} states settled only to a relative error of {error:.0e}. "
             "Its rates differ too widely, or it lingers in several places. Use a smaller network "
             "or method='simulation'."
         )
 
-    def _extrapolate(self, laws: Floats, *, keep: bool) -> float:
-        """Put the mixture of iterates with the least residual first; return its relative error."""
+    def _extrapolate(self, laws: Floats, *, keep: bool) -> tuple[float, float]:
+        """Put first the mixture of iterates that has the least residual.
+
+        Return the largest relative change in the last sweep, and from there to the mixture.
+        """
         size = laws.shape[1]
         span = _CHUNK * max(8, size // _CHUNK // 64)
         tasks = [
@@ -123,24 +132,25 @@ class Iteration:
 
         weights = _least_residual(np.sum(self._threads.map(products, tasks), axis=0))
 
-        def mix(chunks: list[slice]) -> float:
-            error = 0.0
+        def mix(chunks: list[slice]) -> Floats:
+            largest = np.zeros(2)
             for chunk in chunks:
                 last = laws[-1, chunk]
                 jump = weights[:-1] @ (laws[1:-1, chunk] - last)
-                change = np.maximum(np.abs(jump), np.abs(last - laws[-2, chunk]))
-                error = max(error, float((change / (last + _TINY)).max()))
+                changes = np.abs([last - laws[-2, chunk], jump]) / (last + _TINY)
+                largest = np.maximum(largest, changes.max(axis=1))
                 laws[0, chunk] = np.maximum(last + jump, last / 10) if keep else last
-            return error
+            return largest
 
-        return max(self._threads.map(mix, tasks))
+        change, jump = np.max(self._threads.map(mix, tasks), axis=0)
+        return float(change), float(jump)
 
 
 def _least_residual(products: Floats) -> Floats:
     """Return the weights, of sum one, that minimise a quadratic form."""
     lengths = np.sqrt(np.diag(products))
     if not lengths.all():
-        return np.eye(lengths.size)[-1]
+        return np.append(np.zeros(lengths.size - 1), 1.0)
     scaled = products / np.outer(lengths, lengths) + 1e-14 * np.eye(lengths.size)
     weights = np.linalg.solve(scaled, lengths.min() / lengths) / lengths
     return np.asarray(weights / weights.sum())

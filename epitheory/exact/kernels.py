@@ -36,7 +36,7 @@ def _balanced(inflow: float, old: float, outflow: float, decay: float) -> float:
     if outflow == 0:
         return 0.0
     # Only as much of the decay is taken off the outflow as leaves the divisor safely positive.
-    taken = min(decay, 0.9 * outflow)
+    taken = min(decay, 0.99 * outflow)
     return (inflow + (decay - taken) * old) * (1 / (outflow - taken))
 
 
@@ -62,8 +62,7 @@ def sweep_stored(
 @kernel
 def sweep_blocks(
     blocks: Blocks,
-    first: int,
-    last: int,
+    run: tuple[int, int],
     backwards: bool,
     law: Floats,
     result: Floats,
@@ -75,7 +74,7 @@ def sweep_blocks(
     """Balance the states of a run of blocks; with an empty `outflow`, only find their inflow."""
     block_starts, block_sources, block_terms, block_values = blocks.between
     starts, sources, terms, values = blocks.inside
-    diagonals = blocks.diagonals
+    (first, last), is_diagonal, diagonals = run, blocks.is_diagonal, blocks.diagonals
     width = np.uint64(diagonals.shape[1])
     flow, scales = np.empty(width), np.empty(diagonals.shape[0])
     for turn in range(first, last):
@@ -90,7 +89,7 @@ def sweep_blocks(
             origin = np.uint64(block_sources[link]) * width
             if origin == offset:
                 scales[term] = scale
-            elif blocks.is_diagonal[term]:
+            elif is_diagonal[term]:
                 for low in range(width):
                     flow[low] += scale * diagonals[term, low] * law[origin + low]
             else:
@@ -98,9 +97,9 @@ def sweep_blocks(
                     rate = scale * blocks.values[entry]
                     flow[blocks.targets[entry]] += rate * law[origin + blocks.sources[entry]]
         for step in range(width):
-            low = width - np.uint64(1) - step if backwards else step
-            inflow, state = flow[low], offset + low
-            for entry in range(starts[low], starts[low + np.uint64(1)]):
+            place = width - np.uint64(1) - step if backwards else step
+            inflow, state = flow[place], offset + place
+            for entry in range(starts[place], starts[place + np.uint64(1)]):
                 inflow += scales[terms[entry]] * values[entry] * law[offset + sources[entry]]
             if outflow.size:
                 inflow = _balanced(inflow, law[state], outflow[state], decay)

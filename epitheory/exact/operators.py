@@ -26,8 +26,8 @@ class Threads:
         self._pool = ThreadPoolExecutor(workers) if workers > 1 else None
 
     def map(self, task: Callable[[_Item], _Value], items: Sequence[_Item]) -> list[_Value]:
-        alone = self._pool is None or len(items) == 1
-        return list(map(task, items) if alone or not self._pool else self._pool.map(task, items))
+        pool = self._pool if len(items) > 1 else None
+        return list(pool.map(task, items) if pool else map(task, items))
 
 
 class Balance(NamedTuple):
@@ -106,7 +106,7 @@ class MatrixFree:
         flow = np.empty_like(law)
         self._threads.map(
             lambda task: kernels.sweep_blocks(
-                self._blocks, *task, False, law, flow, *Balance(NO_SOURCE)
+                self._blocks, task, False, law, flow, *Balance(NO_SOURCE)
             ),
             [task for wave in self._waves for task in wave],
         )
@@ -121,7 +121,7 @@ class MatrixFree:
         for wave in self._waves[::-1] if backwards else self._waves:
             self._threads.map(
                 lambda task: kernels.sweep_blocks(
-                    self._blocks, *task, backwards, law, law, *balance
+                    self._blocks, task, backwards, law, law, *balance
                 ),
                 wave,
             )
@@ -129,8 +129,8 @@ class MatrixFree:
     def reachable(self, seeds: Mask, within: Mask) -> Mask:
         """Return the states that the seeds lead to without leaving `within`."""
         # Dividing by a large outflow keeps the marks from overflowing in the course of a sweep.
-        largest = sum(high.max() * low.max() for high, low in self._terms)
-        outflow = within * float(largest)
+        largest = float(sum(high.max() * low.max() for high, low in self._terms))
+        outflow = np.where(within, largest, 0.0)
         found, backwards, size = seeds & within, True, np.count_nonzero(within)
         while (before := np.count_nonzero(found)) < size:
             marks = found.astype(np.float64)

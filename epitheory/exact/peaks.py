@@ -53,13 +53,13 @@ def threshold(
         tops = tops[shape["prominences"] > _PROMINENCE * values[tops]]
         # The critical window narrows as one over the square root of the size.
         width = 0.01 / math.sqrt(network.n_nodes)
-        peaks = [_refined(height, *places[top - 1 : top + 2], width) for top in tops]
+        peaks = [_refined(height, places[top - 1 : top + 2], width) for top in tops]
         best = max(peaks, key=height, default=None)
-    tried = sorted(heights)
+    rates, tried = np.unique([rate_at(place) for place in heights], return_index=True)
     curve = Curve(
-        rates=np.array([rate_at(place) for place in tried]),
-        susceptibility=np.array([heights[place] for place in tried]),
-        errors=np.zeros(len(tried)),
+        rates=rates,
+        susceptibility=np.array(list(heights.values()))[tried],
+        errors=np.zeros(rates.size),
     )
     notes = tuple(
         f"The chain did not settle at the rate {rate_at(place):.3g}, which the scan left out."
@@ -161,10 +161,9 @@ def _scan(
     return places, failures
 
 
-def _refined(
-    height: Callable[[float], float], left: float, middle: float, right: float, width: float
-) -> float:
+def _refined(height: Callable[[float], float], bracket: list[float], width: float) -> float:
     """Locate a maximum. Its top is flat, so the last digits come from a fitted slope."""
+    left, middle, right = bracket
 
     def search(tolerance: float) -> float:
         found = minimize_scalar(

@@ -56,6 +56,11 @@ class Space:
             ]
         )
 
+    def distribution(self, counts: NDArray[Any], law: Floats) -> Floats:
+        """Return the probability of each number of nodes, given each state's number."""
+        weights = np.bincount(counts, law, minlength=self.classes.size + 1)
+        return np.asarray(weights / weights.sum(), dtype=np.float64)
+
     def shares(self, law: Floats) -> Floats:
         """Return the probability that a node is in a state, by [class, node state]."""
         rows = []

@@ -85,8 +85,7 @@ def _averages(chain: Chain, stay: Stay, notes: tuple[str, ...]) -> SteadyState:
     space, states = chain.space, chain.model.states
     n_nodes, shares = space.classes.size, space.shares(stay.law)
     activity = shares[:, states.infected].sum(axis=1)[space.classes]
-    distribution = np.bincount(space.count(states.infected), stay.law, minlength=n_nodes + 1)
-    distribution /= distribution.sum()
+    distribution = space.distribution(space.count(states.infected), stay.law)
     counts = np.arange(n_nodes + 1)
     mean = float((counts * distribution).sum())
     variance = float(((counts - mean) ** 2 * distribution).sum())
@@ -100,7 +99,7 @@ def _averages(chain: Chain, stay: Stay, notes: tuple[str, ...]) -> SteadyState:
         susceptibility=Estimate(variance / mean if mean else math.nan),
         lifetime=lifetime,
         log_lifetime=log_lifetime,
-        distribution=np.asarray(distribution, dtype=np.float64),
+        distribution=distribution,
         law=chain.law(stay.law),
         notes=notes + caveats,
     )

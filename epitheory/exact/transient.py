@@ -42,7 +42,7 @@ def trajectory(
         if laws is not None:
             laws[moment] = law
         if distribution is not None:
-            distribution[moment] = np.bincount(infected, law, minlength=n_nodes + 1)
+            distribution[moment] = space.distribution(infected, law)
     fractions = np.array(space.sizes) @ shares / n_nodes
     by_class = shares[:, :, states.infected].sum(axis=2)
     keeps_nodes = times.size * n_nodes <= MAX_ACTIVITY_ENTRIES
@@ -119,14 +119,14 @@ def final_size(process: AnyProcess, network: Network, method: Exact, start: Star
         ends[inside] = law[inside] = 0
         law += ends * (total / ends.sum())
     exposed = exposed_classes(chain.model, start)
-    distribution = np.bincount(space.count(ever, exposed), law, minlength=n_nodes + 1)
+    distribution = space.distribution(space.count(ever, exposed), law)
     sizes = np.arange(n_nodes + 1) / n_nodes
     mean = float(sizes @ distribution)
     return FinalSize(
         mean=Estimate(mean),
         variance=Estimate(float((sizes - mean) ** 2 @ distribution)),
         activity=(space.shares(law)[:, ever].sum(axis=1) * exposed)[space.classes],
-        distribution=np.asarray(distribution, dtype=np.float64),
+        distribution=distribution,
     )
 
 

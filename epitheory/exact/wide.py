@@ -18,6 +18,8 @@ BITS = 256
 _UP, _DOWN, _LARGE, _SMALL = 2.0**BITS, 2.0**-BITS, 2.0 ** (BITS // 2), 2.0 ** -(BITS // 2)
 ZERO_EXPONENT = -(2**29)
 _WORK_PER_CALL = 50_000_000
+_whole: Any = np.int64
+"""Every exponent is passed as one type, so that each helper is compiled once."""
 
 
 class Factors(NamedTuple):
@@ -84,18 +86,18 @@ def eliminate(
         # A return to the row's own state is no jump: it is added up here and never read.
         work[row], work_exponents[row] = 1.0, 0
         for entry in range(starts[row], starts[row + 1]):
-            target = np.int64(targets[entry])
-            work[target], work_exponents[target] = _tidy(rates[entry], np.int64(0))
+            target = _whole(targets[entry])
+            work[target], work_exponents[target] = _tidy(rates[entry], _whole(0))
             if target < row:
                 heapq.heappush(earlier, target)
             else:
                 later.append(target)
-        leave, leave_exponent = _tidy(exit_rates[row], np.int64(0))
+        leave, leave_exponent = _tidy(exit_rates[row], _whole(0))
         leave, leave_exponent = _sum(leave, leave_exponent, -shift, shift_exponent)
         end = row_starts[row]
         while earlier:
             via = heapq.heappop(earlier)
-            rate, exponent = _tidy(work[via], np.int64(work_exponents[via]))
+            rate, exponent = _tidy(work[via], _whole(work_exponents[via]))
             columns[end], values[end], exponents[end], work[via] = via, rate, exponent, 0.0
             end += 1
             leave, leave_exponent = _sum(
@@ -113,18 +115,18 @@ def eliminate(
                 )
                 if work[column] != 0:
                     work[column], work_exponents[column] = _sum(
-                        work[column], np.int64(work_exponents[column]), term, power
+                        work[column], _whole(work_exponents[column]), term, power
                     )
                     continue
                 work[column], work_exponents[column] = term, power
                 if column < row:
-                    heapq.heappush(earlier, np.int64(column))
+                    heapq.heappush(earlier, _whole(column))
                 else:
-                    later.append(np.int64(column))
+                    later.append(_whole(column))
         pivot, pivot_exponent = leave, leave_exponent = _tidy(leave, leave_exponent)
         for target in later:
             pivot, pivot_exponent = _sum(
-                pivot, pivot_exponent, work[target], np.int64(work_exponents[target])
+                pivot, pivot_exponent, work[target], _whole(work_exponents[target])
             )
         if not pivot > 0:
             return -1
@@ -151,10 +153,10 @@ def substitute(factors: Factors, times: Floats, powers: Indices) -> None:
     starts, middles, columns, values, exponents = factors[:5]
     size = times.size
     for row in range(size):
-        times[row], powers[row] = _tidy(times[row], np.int64(0))
+        times[row], powers[row] = _tidy(times[row], _whole(0))
     for turn in range(2 * size):
         row = turn if turn < size else 2 * size - 1 - turn
-        time, power = times[row], np.int64(powers[row])
+        time, power = times[row], _whole(powers[row])
         first, last = middles[row], starts[row + 1]
         if turn >= size:
             time, power = time / factors.pivots[row], power - factors.pivot_exponents[row]
@@ -165,5 +167,5 @@ def substitute(factors: Factors, times: Floats, powers: Indices) -> None:
             for entry in range(np.uint64(first), np.uint64(last)):
                 to = columns[entry]
                 times[to], powers[to] = _sum(
-                    times[to], np.int64(powers[to]), time * values[entry], power + exponents[entry]
+                    times[to], _whole(powers[to]), time * values[entry], power + exponents[entry]
                 )

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from epitheory._checks import positive_number
 from epitheory.processes.rates import Rate, Unknown, checked_rate, is_symbolic, is_zero
 from epitheory.processes.table import Process
-from epitheory.processes.transitions import Contact, Spontaneous
+from epitheory.processes.transitions import Contact, Spontaneous, Transition
 
 _STATES = IGNORANT, SPREADER, STIFLER = ("ignorant", "spreader", "stifler")
 
@@ -163,7 +163,7 @@ def KawachiRumour(
             STIFLER, IGNORANT, by=STIFLER, rate=checked_rate("The dismissing rate", dismissing)
         ),
     )
-    rows = (
+    rows: tuple[Transition, ...] = (
         *_tell_some(SPREADER, "spreading", spreading, "interest", interest),
         Contact(SPREADER, STIFLER, by=SPREADER, rate=stifling),
         *(row for row in of_stiflers if not is_zero(row.rate)),

@@ -72,7 +72,8 @@ class Law:
         for state in dict.fromkeys(configuration):
             one_of("state", state, self.states)
         counts = np.zeros((self.classes.max() + 1, len(self.states)), dtype=np.int64)
-        np.add.at(counts, (self.classes, [self.states.index(s) for s in configuration]), 1)
+        numbers = np.array([self.states.index(state) for state in configuration])
+        np.add.at(counts, (self.classes, numbers), 1)
         position, log_ways = 0, 0.0
         for row in counts[::-1]:
             size = int(row.sum())
