@@ -56,7 +56,7 @@ def why_not_graphical(degrees: Ints, *, multigraph: bool) -> str | None:
 
 
 def power_law_degrees(
-    n: int, exponent: float, *, k_min: int = 3, k_max: int | str = "structural", rng: Seed = None
+    n: int, exponent: float, *, k_min: int = 3, k_max: float | str = "structural", rng: Seed = None
 ) -> Ints:
     r"""Draw degrees from :math:`P(k) \propto k^{-\gamma}` on the integers `k_min` to `k_max`.
 
@@ -69,7 +69,7 @@ def power_law_degrees(
     k_min
         The smallest degree.
     k_max
-        The largest degree allowed, or a rule for it, which is rounded down and kept below `n`:
+        The largest degree allowed, rounded down, or a rule for it, which is kept below `n`:
 
         - ``"structural"``: :math:`\sqrt N`, which leaves a simple graph uncorrelated;
         - ``"natural"``: :math:`N^{1/(\gamma - 1)}`;
@@ -92,14 +92,14 @@ def power_law_degrees(
     return draw_degrees(n, exponent, k_min, cutoff(n, exponent, k_min, k_max), seeded(rng)[1])
 
 
-def cutoff(n: int, exponent: float, k_min: int, k_max: int | str) -> int:
+def cutoff(n: int, exponent: float, k_min: int, k_max: float | str) -> int:
     """Check the parameters of a power law, and return the largest degree that it allows."""
     n, k_min = whole_number("n", n, at_least=2), whole_number("k_min", k_min, at_least=1)
     exponent = positive_number("exponent", exponent)
     check_size(n, n * k_min)
     if not isinstance(k_max, str):
-        if whole_number("k_max", k_max, at_least=k_min) > 10**8:
-            raise ValueError(f"k_max can be at most 100,000,000; got {k_max:,}.")
+        if not k_min <= positive_number("k_max", k_max) <= 10**8:
+            raise ValueError(f"k_max must be from k_min={k_min} to 100,000,000; got {k_max:,}.")
         return int(k_max)
     one_of("k_max", k_max, ("structural", "natural", "rigid", "hard"))
     if k_max == "structural":

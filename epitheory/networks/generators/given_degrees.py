@@ -58,7 +58,7 @@ def power_law(
     exponent: float,
     *,
     k_min: int = 3,
-    k_max: int | str = "structural",
+    k_max: float | str = "structural",
     multigraph: bool = False,
     rng: Seed = None,
 ) -> Network:

@@ -63,7 +63,8 @@ def spatial_scale_free(n: int, links: int, *, reach: float = 0.05, rng: Seed = N
     After the first `links` nodes, each new node joins `links` different older ones, chosen one by
     one with probability proportional to :math:`(k + 1) e^{-d / r_c}`: Eq. (18) of
     :cite:t:`arruda2018`, where :math:`r_c` is `reach`. The mean degree is close to twice `links`.
-    The places are uniform, and are in ``coordinates``.
+    The places are uniform, and are in ``coordinates``. The cost of an edge grows as the inverse
+    square of `reach`, up to the size of the network.
 
     Examples
     --------

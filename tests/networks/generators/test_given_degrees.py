@@ -123,7 +123,7 @@ def test_impossible_requests_are_refused(make, message):
         ("natural", 1.5, 10**6 - 1),
         ("rigid", 3.5, 131),
         ("hard", 3.5, 189),
-        (50, 2.7, 50),
+        (50.7, 2.7, 50),
     ],
 )
 def test_cutoffs_at_a_million_nodes(rule, exponent, largest):
