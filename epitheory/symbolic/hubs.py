@@ -114,11 +114,10 @@ def _harmonic(count: Expr) -> Expr:
 
 def _sis_rates(process: Process) -> tuple[Contact, Expr, Expr]:
     model = model_of(process)
-    table, (healthy, *rest) = model.table, process.states
-    shape = [
-        (row.changes, getattr(row, "by", None)) for row in (*table.contacts, *table.spontaneous)
-    ]
-    if shape != [(((healthy, rest[0]),), rest[0]), (((rest[0], healthy),), None)]:
+    table, healthy, ill = model.table, process.states[0], process.infected[0]
+    infections = [(row.changes, row.by) for row in table.contacts]
+    recoveries = [row.changes for row in table.spontaneous]
+    if infections != [(((healthy, ill),), ill)] or recoveries != [((ill, healthy),)]:
         raise ValueError(
             f"This estimate is for tables of the shape of SIS, which {process.name} does not have. "
             "et.lifespan with method='exact' solves large stars for any table."

@@ -63,7 +63,7 @@ def channels(table: Process) -> tuple[Channel, ...]:
             by_pair.setdefault((row.source, row.by, row.rule == "degree"), []).append(row)
     by_entry: dict[tuple[Expr, ...], list[Contact]] = {}
     for rows in by_pair.values():
-        rates = [sum(row.rate for row in rows if row.target == state) for state in table.active]
+        rates = [sympy.Add(*(r.rate for r in rows if r.target == state)) for state in table.active]
         by_entry.setdefault(tuple(reduced(rate / sum(rates)) for rate in rates), []).extend(rows)
     return tuple(
         Channel(dict(zip(table.active, entry, strict=True)), tuple(rows))

@@ -89,7 +89,7 @@ def driven(table: Process, channel: Channel, cases: Mapping[str, Expr]) -> dict[
         # The contacts of one channel act alike, so its first pair of states can carry all cases.
         names = {row: outside(row.source, end, row.by, others(row)) for row in channel.contacts}
         first = names[channel.contacts[0]]
-        sums[first] = count / sum(row.rate for row, name in names.items() if name == first)
+        sums[first] = count / sympy.Add(*(row.rate for row in names if names[row] == first))
     return sums
 
 

@@ -81,14 +81,14 @@ def regular_prevalence(
         return sympy.S.Zero
     law = node_law(model.table)
     # The time between two infections is affine in 1 / force, so the force appears once.
-    cycle = reduced((1 / sum(law[state] for state in model.table.infected)).xreplace(numbers))
+    infected = sympy.Add(*(law[state] for state in model.table.infected))
+    cycle = reduced(1 / infected.xreplace(numbers))
     waiting = tidy(cycle * FORCE).xreplace({FORCE: sympy.S.Zero})
     prevalence = 1 / (tidy(cycle - waiting / FORCE) + tidy(waiting) / force)
     if force.is_number:
         prevalence = sympy.radsimp(prevalence)
-    elif force.is_rational_function() and not force.atoms(sympy.Function):
-        if all(power.exp.is_Integer for power in force.atoms(sympy.Pow)):
-            prevalence = without_leading_minus(prevalence)
+    elif not force.atoms(sympy.Function) and all(p.exp.is_Integer for p in force.atoms(sympy.Pow)):
+        prevalence = without_leading_minus(prevalence)
     return model.restore(prevalence)
 
 
