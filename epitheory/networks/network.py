@@ -17,7 +17,9 @@ from epitheory.networks.csr import Csr, compress, counted
 if TYPE_CHECKING:
     import networkx as nx
 
-NetworkLike: TypeAlias = "Network | nx.Graph[Any] | sparse.sparray | sparse.spmatrix"
+NetworkLike: TypeAlias = "Network | nx.Graph[Any] | sparse.sparray | sparse.spmatrix | NDArray[Any]"
+"""What stands for a network. Data frames and igraph graphs do too, but are untyped."""
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
