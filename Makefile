@@ -27,5 +27,5 @@ bench: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[xlsx,docs,test,lint]"
+	$(BIN)/pip install --quiet --editable ".[xlsx,studies,docs,test,lint]"
 	touch $@
