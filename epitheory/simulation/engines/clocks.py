@@ -31,6 +31,7 @@ class Clocks(NamedTuple):
     """One replica's clocks. A *timer* is a row with clocks, counted from the first such."""
 
     heap: Heap
+    started: Floats
     laws: Ints
     shapes: Floats
     first_slots: Ints
@@ -54,9 +55,8 @@ def ring(
     clocks: Clocks, channels: Channels, state: NDArray[np.uint8], stream: Stream
 ) -> tuple[int, int, int]:
     """Take the first clock; return its row, the node that acts and its partner, if known."""
-    slot, timer = whole(clocks.heap.slots[0]), whole(0)
-    while slot >= clocks.first_slots[timer, -1]:
-        timer += 1
+    slot = whole(clocks.heap.slots[0])
+    timer = _timer_of(clocks, slot)
     index, node = channels.first_rows[-1] + timer, whole(clocks.nodes[slot])
     row = channels.rows[index]
     if row["rule"] == ANY:
@@ -66,15 +66,25 @@ def ring(
             if skip < 0:
                 return index, whole(channels.back_indices[entry]), node
     elif row["rule"] != SPONTANEOUS:  # the others stop with the change that they cause
-        _start(clocks, timer, slot, clocks.heap.times[0], stream)
+        _start(clocks, timer, slot, clocks.heap.times[0], 0.0, stream)
     return index, node, whole(clocks.partners[slot])
 
 
+@folded
+def _timer_of(clocks: Clocks, slot: int) -> int:
+    timer = 0
+    while slot >= clocks.first_slots[timer, -1]:
+        timer += 1
+    return timer
+
+
 @internal
-def _start(clocks: Clocks, timer: int, slot: int, now: float, stream: Stream) -> None:
-    if clocks.means[slot] < math.inf:
-        wait = clocks.means[slot] * draw_wait(clocks.laws[timer], clocks.shapes[timer], stream)
-        schedule(clocks.heap, slot, now + wait)
+def _start(clocks: Clocks, timer: int, slot: int, now: float, age: float, stream: Stream) -> None:
+    mean = clocks.means[slot]
+    if mean < math.inf:
+        wait = mean * draw_wait(clocks.laws[timer], clocks.shapes[timer], age / mean, stream)
+        clocks.started[slot] = now - age
+        schedule(clocks.heap, slot, now + max(wait - age, 0.0))
 
 
 @internal
@@ -102,12 +112,12 @@ def retime(
                 if state[other] != row["source"] or clocks.inducers[timer, other] == 0:
                     cancel(clocks.heap, slot)
                 elif not is_running(clocks.heap, slot):
-                    _start(clocks, timer, slot, now, stream)
+                    _start(clocks, timer, slot, now, 0.0, stream)
                 work += 1
         elif gain:
             for slot in range(clocks.first_slots[timer, node], clocks.first_slots[timer, node + 1]):
                 if gain > 0:
-                    _start(clocks, timer, slot, now, stream)
+                    _start(clocks, timer, slot, now, 0.0, stream)
                 else:
                     cancel(clocks.heap, slot)
                 work += 1
@@ -138,20 +148,27 @@ def start_all(
 
 
 @internal
-def write_clocks(heap: Heap, record: Record, word: int, now: float) -> int:
-    """Write each slot and the bits of its time left, from `word` on; return the next word."""
-    for place in range(heap.size[0]):
-        bits = np.float64(max(heap.times[place] - now, 0.0)).view(np.int64)
-        record[word] = heap.slots[place]
+def write_clocks(clocks: Clocks, record: Record, word: int, now: float) -> int:
+    """Write each running slot and the bits of its age, from `word` on; return the next word.
+
+    The time left would not do. Every return to a stored configuration would then have the same
+    future, and a list of stored configurations would fill with ever shorter ones.
+    """
+    for slot in clocks.heap.slots[: clocks.heap.size[0]]:
+        bits = np.float64(now - clocks.started[slot]).view(np.int64)
+        record[word] = slot
         record[word + 1], record[word + 2] = bits >> 32, bits & 0xFFFFFFFF
         word += WORDS_PER_CLOCK
     return word
 
 
 @internal
-def read_clocks(heap: Heap, record: Record, first: int, end: int, now: float) -> None:
-    """Give back their time left to the written clocks, if the configuration has them running."""
+def read_clocks(
+    clocks: Clocks, record: Record, first: int, end: int, now: float, stream: Stream
+) -> None:
+    """Give back their ages to the written clocks, if the configuration has them running."""
     for word in range(first, end, WORDS_PER_CLOCK):
-        if is_running(heap, whole(record[word])):
+        slot = whole(record[word])
+        if is_running(clocks.heap, slot):
             bits = np.int64((whole(record[word + 1]) << 32) | whole(record[word + 2]))
-            schedule(heap, whole(record[word]), now + float(bits.view(np.float64)))
+            _start(clocks, _timer_of(clocks, slot), slot, now, float(bits.view(np.float64)), stream)

@@ -225,7 +225,7 @@ def _apply(engine: General, line: int, now: float) -> tuple[int, int]:
 def dump(engine: General, record: Record) -> tuple[int, int]:
     """Write the configuration and the running clocks, as `core` describes."""
     n_entries = write_entries(engine.roster, record)
-    return n_entries, write_clocks(engine.clocks.heap, record, n_entries, engine.core.clock[NOW])
+    return n_entries, write_clocks(engine.clocks, record, n_entries, engine.core.clock[NOW])
 
 
 @internal
@@ -240,7 +240,7 @@ def load(engine: General, record: Record, n_entries: int, n_words: int) -> None:
     fill(roster, core.counts, record, n_entries)
     if clocks.laws.size:
         start_all(clocks, engine.channels, roster, core.clock[NOW], core.stream)
-        read_clocks(clocks.heap, record, n_entries, n_words, core.clock[NOW])
+        read_clocks(clocks, record, n_entries, n_words, core.clock[NOW], core.stream)
     if stubs.size:
         for state in range(1, core.counts.size):
             engine.stubs_by_state[0] += engine.stubs_by_state[state]

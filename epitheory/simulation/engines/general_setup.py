@@ -112,7 +112,10 @@ def _clocks_maker(rows: list[Transition], network: Network) -> Callable[[], Cloc
         joined(partners, np.int32),
     )
     return lambda: Clocks(
-        new_heap(means.size), *constants, np.zeros((len(rows), network.n_nodes), dtype=np.int32)
+        new_heap(means.size),
+        np.empty(means.size),
+        *constants,
+        np.zeros((len(rows), network.n_nodes), dtype=np.int32),
     )
 
 

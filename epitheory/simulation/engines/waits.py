@@ -18,16 +18,32 @@ def encode_wait(wait: Wait) -> tuple[int, float]:
 
 
 @internal
-def draw_wait(law: int, shape: float, stream: Stream) -> float:
-    """Return a wait of mean 1."""
+def draw_wait(law: int, shape: float, age: float, stream: Stream) -> float:
+    """Return a wait from a law of mean 1, given that it is at least `age`."""
     if law == FIXED:
         return 1.0
-    if law == WEIBULL:  # in logarithms, since both factors overflow for a small shape
-        exponential = -math.log(_positive(stream))
-        return math.exp(math.log(exponential) / shape - math.lgamma(1 + 1 / shape))
-    if shape < 1:
-        return _gamma(shape + 1, stream) * math.pow(_positive(stream), 1 / shape) / shape
-    return _gamma(shape, stream) / shape
+    if law == WEIBULL:  # in logarithms, since the scale overflows for a small shape
+        log_scale = -math.lgamma(1 + 1 / shape)
+        hazard = math.exp(shape * (math.log(age) - log_scale)) - math.log(_positive(stream))
+        return math.exp(math.log(hazard) / shape + log_scale)
+    if shape * age > shape + math.sqrt(shape):
+        return _gamma_tail(shape, shape * age, stream) / shape
+    while True:
+        wait = _gamma(shape + (shape < 1), stream) / shape
+        if shape < 1:
+            wait *= math.pow(_positive(stream), 1 / shape)
+        if wait >= age:
+            return wait
+
+
+@internal
+def _gamma_tail(shape: float, least: float, stream: Stream) -> float:
+    """Rejection from the exponential law that touches the density at `least`, past the mode."""
+    slack = max(shape - 1, 0.0) / least
+    while True:
+        excess = -math.log(_positive(stream)) / (1 - slack)
+        if math.log(_positive(stream)) <= (shape - 1) * math.log1p(excess / least) - slack * excess:
+            return least + excess
 
 
 @internal
