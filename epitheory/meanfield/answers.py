@@ -85,4 +85,4 @@ def _first_law(equations: Equations, start: Start) -> Floats:
 
 def _fractions(equations: Equations, law: Floats) -> Floats:
     sizes = equations.classes.sizes
-    return np.minimum(law @ sizes / sizes.sum(), 1.0)
+    return np.asarray(np.minimum(law @ sizes / sizes.sum(), 1.0))

@@ -47,11 +47,17 @@ def drift(moves: Moves, laws: Floats) -> Floats:
 
 def stationary(moves: Moves, n_states: int, n_chains: int) -> Floats:
     """Return the law, by [state, chain], in which the chains settle when started in state 0."""
+    laws = leaky_stationary(moves, n_states, n_chains)
+    laws[np.abs(laws) < 1 / FOREVER] = 0.0
+    return laws
+
+
+def leaky_stationary(moves: Moves, n_states: int, n_chains: int) -> Floats:
+    """Like `stationary`, but a transient state keeps a trace, on which one can still condition."""
     laws = np.empty((n_states, n_chains))
     for state, weight in enumerate(_weights(moves, n_states)):
         laws[state] = weight
     laws /= laws.sum(axis=0)
-    laws[np.abs(laws) < 1 / FOREVER] = 0.0
     return laws
 
 

@@ -24,17 +24,15 @@ def laws_in_time(
     equations: Equations, law: Floats, times: Floats, scales: Scales, notes: list[str]
 ) -> Iterator[Floats]:
     """Yield the law at each time, and add to `notes` what a reader should know."""
-    if isinstance(equations, Steps):
-        for steps in np.diff(times, prepend=0).astype(np.int64):
-            for _ in range(steps):
-                law, before = equations.step(law)[0], law
-                if np.array_equal(law, before):
-                    break
-            yield np.minimum(law, 1.0)
-        return
-    assert isinstance(equations, Flow)
-    integrator = Integrator(equations, law, times[-1], scales.slowest)
     with progress_bar("trajectory", total=times.size, unit="time") as bar:
+        if isinstance(equations, Steps):
+            for steps in np.diff(times, prepend=0):
+                law = _after_steps(equations, law, int(steps))
+                bar.update()
+                yield np.minimum(law, 1.0)
+            return
+        assert isinstance(equations, Flow)
+        integrator = Integrator(equations, law, times[-1], scales.slowest)
         for time in times:
             yield integrator.at(time, times[-1])[0]
             bar.update()
@@ -43,6 +41,14 @@ def laws_in_time(
             f"By the time {integrator.vanished_at:.4g} no node was active with a probability above "
             f"{VANISHED:g}, and the infection was taken to be gone."
         )
+
+
+def _after_steps(equations: Steps, law: Floats, steps: int) -> Floats:
+    for _ in range(steps):
+        law, before = equations.step(law)[0], law
+        if (np.abs(law - before) <= 4e-16 * law).all():  # nothing moves but by rounding
+            break
+    return law
 
 
 def ever_active(equations: Equations, law: Floats, scales: Scales) -> Floats:

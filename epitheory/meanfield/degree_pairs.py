@@ -7,6 +7,8 @@ remember them. For SIS and SIR this is the compact pairwise model; the chains by
 the contact process needs, since there the rate along an edge depends on the sender's degree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -24,9 +26,20 @@ from epitheory.meanfield.chains import (
 from epitheory.meanfield.classes import Classes
 from epitheory.meanfield.equations import Flow, jacobian
 from epitheory.meanfield.generation import Course, Generation
-from epitheory.meanfield.pair_chain import infections_of_second, pair_moves
+from epitheory.meanfield.pair_chain import pair_moves
 from epitheory.meanfield.shape import Shape, rate_at
 from epitheory.networks.network import Network
+
+
+class _Infection(NamedTuple):
+    """The states of two nodes before and after, and each one's factor in the rate, by degree."""
+
+    infector: int
+    healthy: int
+    infector_becomes: int
+    entry: int
+    by_infector: Values
+    by_infected: Values
 
 
 class DegreePairs(Flow):
@@ -51,30 +64,40 @@ class DegreePairs(Flow):
     def disease_free(self) -> Floats:
         return self.shape.disease_free(self._spontaneous, len(self.classes))
 
+    def _infections(self) -> list[_Infection]:
+        active, healthy, found = self.shape.active, self.shape.healthy, []
+        for r, sent in zip(self.shape.reactions, self._sent, strict=True):
+            if r.source in healthy and r.target in active:
+                found.append(_Infection(r.by, r.source, r.by_becomes, r.target, sent, 1.0))
+            if r.by in healthy and r.by_becomes in active:
+                found.append(_Infection(r.source, r.by, r.target, r.by_becomes, 1.0, sent))
+        return found
+
     def generation(self) -> Generation:
-        """Count infections per edge, by the pair state that they leave: infector, infected."""
-        shape, n = self.shape, self.shape.n_states
+        """Count the infections of each kind, per edge of the node that is infected."""
+        shape, n, infections = self.shape, self.shape.n_states, self._infections()
         course, healthy = Course(shape, self._spontaneous), self.disease_free()[:, 0]
         contacts = [(sent, float(self._stubs @ sent)) for sent in self._sent]
         moves = pair_moves(shape, self._spontaneous, self._spontaneous, contacts)
         inside = [state * n + other for state in shape.active for other in range(n)]
-        infections = [move for move in infections_of_second(shape, moves) if move[0] in inside]
-        outcomes = sorted({after for _, after, _ in infections})
-        matrix = np.zeros((max(len(outcomes), 1),) * 2)
-        for cause, outcome in enumerate(outcomes):
-            infector, entry = divmod(outcome, n)
+        matrix = np.zeros((max(len(infections), 1),) * 2)
+        for row, cause in zip(matrix, infections, strict=False):
             start: dict[int, Values] = {
-                entry * n + state: self._others * healthy[state] for state in shape.healthy
+                cause.entry * n + state: self._others * healthy[state] for state in shape.healthy
             }
-            start[entry * n + infector] = 1.0
+            tagged = cause.entry * n + cause.infector_becomes
+            start[tagged] = start.get(tagged, 0.0) + 1.0
             times = occupation(moves, inside, start)
-            for before, after, rate in infections:
-                matrix[cause, outcomes.index(after)] += np.sum(self._stubs * times[before] * rate)
+            for column, effect in enumerate(infections):
+                exposure = times[effect.infector * n + effect.healthy] * effect.by_infector
+                row[column] = np.sum(self._stubs * cause.by_infected * exposure)
 
         def activity(vector: Floats) -> Floats:
             inflows = np.zeros((len(shape.entries), len(self.classes)))
-            for outcome, inflow in zip(outcomes, vector, strict=True):
-                inflows[shape.entries.index(outcome % n)] += inflow * self._degrees
+            for kind, inflow in zip(infections, vector, strict=True):
+                inflows[shape.entries.index(kind.entry)] += (
+                    inflow * kind.by_infected * self._degrees
+                )
             return self.classes.spread(course.infected(inflows))
 
         return Generation(sparse.csr_array(matrix), activity)

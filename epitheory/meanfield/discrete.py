@@ -7,7 +7,6 @@ from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from epitheory._types import Floats
 from epitheory.meanfield.chains import Moves, Values, add, drift, no_moves, stationary
@@ -104,27 +103,25 @@ class Steps(Equations):
     def generation(self) -> Generation:
         healthy = self.disease_free()
         pathways = [
-            Pathway(by, self.shape.entries.index(target), Coupling(matrix), 1.0, healthy[source])
+            Pathway(by, self.shape.entries.index(target), coupling, 1.0, healthy[source])
             for source in self.shape.healthy
             for by in self.shape.active
-            for target, matrix in self._lone_infections(source, by)
+            for target, coupling in self._lone_infections(source, by)
         ]
         course = Course(self.shape, self._alone())
         return Generation(*next_generation(course, pathways, self.classes.sizes))
 
-    def _lone_infections(self, source: int, by: int) -> list[tuple[int, sparse.csr_array]]:
+    def _lone_infections(self, source: int, by: int) -> list[tuple[int, Coupling]]:
         """Return the chances [u, v] that u, the only active neighbour, puts v in each state."""
-        network = self._firing.network
         options = [o for o in self._options[source] if all(c.partner == by for c in o.causes)]
 
         def some_fires(chosen: tuple[int, ...]) -> Values:
             contacts = [cause.contact for index in chosen for cause in options[index].causes]
-            chances = (options[index].chance for index in chosen)
-            by_edge = [c[network.indices] if isinstance(c, np.ndarray) else c for c in chances]
+            by_edge = [self._firing.at_receivers(options[index].chance) for index in chosen]
             return _either([self._firing.along_edges(contacts), *by_edge])
 
         return [
-            (option.target, network._matrix(np.maximum(share, 0.0)))
+            (option.target, self._firing.coupling(np.maximum(share, 0.0)))
             for option, share in zip(options, uniform_choice(len(options), some_fires), strict=True)
             if option.target in self.shape.active
         ]

@@ -1,14 +1,16 @@
 """The chance that contacts fire in one step of discrete time."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from epitheory._types import Floats
-from epitheory.meanfield.chains import Values
-from epitheory.meanfield.generation import scaled
+from epitheory._rates import node_rates
+from epitheory._types import Floats, Indices, Ints
+from epitheory.meanfield.chains import Values, ratio
+from epitheory.meanfield.generation import Coupling, scaled
 from epitheory.meanfield.populations import ALMOST_ONE, contact_rates
 from epitheory.meanfield.shape import rate_at
 from epitheory.networks.network import Network
@@ -29,25 +31,64 @@ class Cause(NamedTuple):
     """Under the rule "any": the node's own draw has succeeded, so one such neighbour is enough."""
 
 
-class Firing:
-    """Contacts on the edges of a network, of which a sender tries all or draws `trials`."""
+class Firing(ABC):
+    """Contacts in a network, where a sender tries all its edges or draws `trials` of them.
+
+    An *entry* is a way from a sender to a receiver.
+    """
 
     def __init__(self, network: Network, trials: int | None) -> None:
         self.network, self._trials = network, trials
+
+    @abstractmethod
+    def on_one_edge(self, contact: Contact) -> Floats:
+        """Return the chance that the contact fires on one edge of each entry."""
+
+    @abstractmethod
+    def along_edges(self, contacts: Sequence[Contact]) -> Floats:
+        """Return the chance that at least one of the contacts fires, for each entry."""
+
+    @abstractmethod
+    def at_receivers(self, by_node: Values) -> Values:
+        """Return the value at the receiver of each entry."""
+
+    @abstractmethod
+    def coupling(self, by_entry: Floats) -> Coupling:
+        """Return the chances [u, v], given those of the entries."""
+
+    @abstractmethod
+    def some_fires(self, causes: tuple[Cause, ...], law: Floats) -> Values:
+        """Return each node's chance that at least one cause acts, with independent neighbours."""
+
+
+def firing_on(network: Network, trials: int | None) -> Firing:
+    """Return the firing that suits the network."""
+    return (_Annealed if network.is_annealed else _Fixed)(network, trials)
+
+
+class _Fixed(Firing):
+    """The entries are those of the adjacency matrix."""
+
+    def __init__(self, network: Network, trials: int | None) -> None:
+        super().__init__(network, trials)
         self._parallel = 1 if network.multiplicities is None else network.multiplicities
         self._known: dict[tuple[Cause, ...], dict[int, sparse.csr_array]] = {}
 
     def on_one_edge(self, contact: Contact) -> Floats:
-        """Return the chance that the contact fires on one of the parallel edges of each entry."""
         chances = contact_rates(contact, self.network).data
         return chances / self._parallel if contact.rule in PAIR_RULES else chances
 
     def along_edges(self, contacts: Sequence[Contact]) -> Floats:
-        """Return the chance that at least one of the contacts fires, for each entry u -> v."""
-        return -np.expm1(self._log_miss(contacts))  # type: ignore[no-any-return]
+        return -np.expm1(self._log_miss(contacts))
+
+    def at_receivers(self, by_node: Values) -> Values:
+        return by_node[self.network.indices] if isinstance(by_node, np.ndarray) else by_node
+
+    def coupling(self, by_entry: Floats) -> Coupling:
+        return Coupling(self.network._matrix(by_entry))
 
     def _log_miss(self, contacts: Sequence[Contact]) -> Floats:
-        per_edge, per_entry = np.zeros((2, self.network.indices.size))
+        per_edge, per_entry = (np.zeros(self.network.indices.size) for _ in range(2))
         for contact in contacts:
             chances = self.on_one_edge(contact)
             if chances.max(initial=0.0) > 1 + 1e-12:
@@ -57,25 +98,11 @@ class Firing:
                 )
             (per_edge if contact.rule in PAIR_RULES else per_entry)[:] += _log_not(chances)
         if self._trials is None:
-            return per_entry + self._parallel * per_edge  # type: ignore[no-any-return]
-        return _log_not(self._hit_by_trials(-np.expm1(per_edge), self._trials))
-
-    def _hit_by_trials(self, chances: Floats, trials: int) -> Floats:
-        """Sum over the number of parallel edges that would fire: some trial must draw one."""
+            return per_entry + self._parallel * per_edge
         degrees = np.repeat(self.network.degrees, np.diff(self.network.indptr))
-        if self.network.multiplicities is None:
-            return -chances * np.expm1(trials * _log_not(1 / degrees))  # type: ignore[no-any-return]
-        from scipy.stats import binom  # slow to import
-
-        hit = np.zeros(chances.size)
-        for live in range(1, int(np.max(self._parallel)) + 1):
-            some = self.network.multiplicities >= live
-            drawn = -np.expm1(trials * _log_not(live / degrees[some]))
-            hit[some] += binom.pmf(live, self.network.multiplicities[some], chances[some]) * drawn
-        return hit
+        return _log_not(_hit(-np.expm1(per_edge), self._parallel, degrees, self._trials))
 
     def some_fires(self, causes: tuple[Cause, ...], law: Floats) -> Values:
-        """Return each node's chance that at least one cause acts, with independent neighbours."""
         if not causes:
             return 0.0
         for index, cause in enumerate(causes):
@@ -92,7 +119,7 @@ class Firing:
         # A neighbour is in one state only, so its states add before the neighbours multiply.
         first, *rest = (scaled(m, law[state], 1.0) for state, m in self._known[causes].items())
         hits = sum(rest, start=first)
-        return -np.expm1(np.bincount(hits.indices, _log_not(hits.data), self.network.n_nodes))  # type: ignore[no-any-return]
+        return -np.expm1(np.bincount(hits.indices, _log_not(hits.data), self.network.n_nodes))
 
     def _given_partner(self, causes: Sequence[Cause]) -> sparse.csr_array:
         """Return the chance [partner, node] that one of these causes acts between the two."""
@@ -107,5 +134,66 @@ class Firing:
         return misses
 
 
-def _log_not(chances: Floats) -> Floats:
-    return np.log1p(-np.minimum(chances, ALMOST_ONE))
+class _Annealed(Firing):
+    """An entry is a receiver. The network is large, so the stubs that hit a node are Poisson."""
+
+    def __init__(self, network: Network, trials: int | None) -> None:
+        super().__init__(network, trials)
+        self._shares = ratio(network.strengths, network.strengths.sum())
+        self._tried = network.strengths
+        if trials is not None:
+            self._tried = self._tried * _hit(1.0, 1, network.degrees, trials)
+
+    def on_one_edge(self, contact: Contact) -> Floats:
+        return node_rates(contact.rate, self.network)
+
+    def along_edges(self, contacts: Sequence[Contact]) -> Floats:
+        misses = np.zeros(self.network.n_nodes)
+        for contact in contacts:
+            misses += _log_not(self.on_one_edge(contact))
+        return -np.expm1(misses)
+
+    def at_receivers(self, by_node: Values) -> Values:
+        return by_node
+
+    def coupling(self, by_entry: Floats) -> Coupling:
+        receiving = (self._shares * by_entry)[None]
+        return Coupling(sparse.csr_array(self._tried[:, None]), sparse.csr_array(receiving))
+
+    def some_fires(self, causes: tuple[Cause, ...], law: Floats) -> Values:
+        log_miss, per_stub = np.zeros(self.network.n_nodes), 0.0
+        for way in {(cause.partner, cause.incoming) for cause in causes}:
+            contacts = [c.contact for c in causes if (c.partner, c.incoming) == way]
+            (partner, incoming), reached = way, self._shares * self.along_edges(contacts)
+            if incoming:
+                log_miss -= reached * (self._tried @ law[partner])
+            else:
+                per_stub += float(reached @ law[partner])
+        degrees = self.network.degrees
+        if per_stub and self._trials is not None:
+            log_miss += _log_not(_hit(min(per_stub, 1.0), degrees, degrees, self._trials))
+        elif per_stub:
+            log_miss += degrees * _log_not(per_stub)
+        return -np.expm1(log_miss)
+
+
+def _hit(chances: Values, edges: Indices | Ints | int, degrees: Ints, trials: int) -> Floats:
+    """Return the chance that a contact fires on one of some `edges` that a sender has.
+
+    Each edge would fire with its chance, independently; some trial must draw one that would.
+    """
+    if np.max(edges) <= 1:
+        return -chances * edges * np.expm1(trials * _log_not(ratio(1.0, degrees * 1.0)))
+    from scipy.stats import binom  # slow to import
+
+    hit, some = np.zeros(degrees.size), np.arange(degrees.size)
+    all_chances, all_edges = np.broadcast_arrays(np.clip(chances, 0, 1), edges)
+    for live in range(1, int(np.max(edges)) + 1):
+        some = some[all_edges[some] >= live]
+        drawn = -np.expm1(trials * _log_not(live / degrees[some]))
+        hit[some] += binom.pmf(live, all_edges[some], all_chances[some]) * drawn
+    return hit
+
+
+def _log_not(chances: Values) -> Floats:
+    return np.asarray(np.log1p(-np.minimum(chances, ALMOST_ONE)))

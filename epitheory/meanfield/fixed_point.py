@@ -26,7 +26,7 @@ Update = Callable[[Floats], Floats]
 def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
     """Return the steady law, and notes. Below the threshold it is exactly the disease-free one."""
     shape = equations.shape
-    spreads = _spreads(equations)
+    spreads, notes = _spreads(equations)
     if spreads is False:
         return equations.disease_free(), _notes_below_threshold(equations)
 
@@ -48,27 +48,32 @@ def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
             unknowns = _newton(update, unknowns, is_extinct if may_stop else lambda _: False)
     law = equations.settled(unknowns)
     if law[shape.active].max() >= _EXTINCT:
-        return law, ()
+        return law, notes
     if spreads and unknowns.max(initial=0.0) < _EXTINCT**2:
         raise ConvergenceError(
             "The infection can invade but has no steady state, as when some nodes never become "
             "susceptible again. The outcome depends on the start, so ask for a trajectory."
         )
     if spreads is None and shape.rests_when_healthy:
-        return equations.disease_free(), ()
+        return equations.disease_free(), notes
     if spreads is None:
         law[shape.active] = 0.0
-    return law, ()
+    return law, notes
 
 
-def _spreads(equations: Equations) -> bool | None:
-    """Say whether a rare infection grows; None if no linearisation tells."""
+def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:
+    """Say whether a rare infection grows, or None if no linearisation tells; and give notes."""
     if not equations.is_linearisable:
-        return None
+        return None, ()
     try:
-        return leading_mode(equations.generation()).value > 1 + _CRITICAL
-    except (EndlessInfectionError, TooLargeError):
-        return None
+        return leading_mode(equations.generation()).value > 1 + _CRITICAL, ()
+    except TooLargeError:
+        return None, ()
+    except EndlessInfectionError:
+        return None, (
+            "Some nodes never leave the active states by themselves, so the steady state may "
+            "depend on the start. A trajectory would show that.",
+        )
 
 
 def _notes_below_threshold(equations: Equations) -> tuple[str, ...]:

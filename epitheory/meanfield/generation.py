@@ -1,7 +1,6 @@
-"""One generation of a rare infection, as a matrix whose leading eigenvalue is 1 at the threshold."""
+"""One generation of a rare infection, as a matrix whose leading eigenvalue is 1 at threshold."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,10 @@ from epitheory.meanfield.chains import FOREVER, Moves, Values, occupation
 from epitheory.meanfield.shape import Shape
 
 
-@dataclass(frozen=True)
 class Generation:
     """What one infection at u causes at v.
 
-    Attributes
+    Parameters
     ----------
     matrix
         Entry [u, v]. Its leading eigenvalue exceeds 1 exactly where the infection can spread.
@@ -26,9 +24,31 @@ class Generation:
         False if the eigenvalue is that of the walks that never return along their last edge.
     """
 
-    matrix: sparse.csr_array
-    activity: Callable[[Floats], Floats]
-    backtracks: bool = True
+    worth_predicting = False
+    """Whether the matrix is large and symmetric, and its eigenvector moves with the rate."""
+
+    def __init__(
+        self,
+        matrix: sparse.csr_array,
+        activity: Callable[[Floats], Floats],
+        *,
+        backtracks: bool = True,
+    ) -> None:
+        self._matrix, self.activity, self.backtracks = matrix, activity, backtracks
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """Entry [u, v]."""
+        return self._matrix
+
+    @property
+    def size(self) -> int:
+        """The length of the eigenvector."""
+        return int(self._matrix.shape[0])
+
+    def form(self, vector: Floats) -> float:
+        """Return the quadratic form of the matrix."""
+        return float(vector @ (self._matrix @ vector))
 
 
 class EndlessInfectionError(Exception):
@@ -73,7 +93,7 @@ class Coupling(NamedTuple):
 
     def backward(self, receivers: Floats) -> Floats:
         """Sum, for each u, entry [u, v] times the value at v."""
-        return self.left @ (receivers if self.right is None else self.right @ receivers)
+        return np.asarray(self.left @ (receivers if self.right is None else self.right @ receivers))
 
     def transposed(self) -> "Coupling":
         """Swap senders and receivers."""

@@ -45,7 +45,8 @@ class Integrator:
         """Return the law and the counts at `time`. The caller will go on until `horizon`."""
         while self._solver.t < time:
             self._review(horizon)
-            message = self._solver.step()
+            with np.errstate(over="ignore", invalid="ignore"):  # in trial steps that get rejected
+                message = self._solver.step()
             self._steps += 1
             self._interpolant = None
             if self._solver.status == "failed" or not np.isfinite(self._solver.y).all():
@@ -67,9 +68,8 @@ class Integrator:
         return np.append(change, activations(self._flow.shape, moves, self._flow.law(own)))
 
     def _jacobian(self, _: float, variables: Floats) -> sparse.csc_array:
-        matrix = sparse.csc_array(self._flow.stiff_part(variables[: self._size]))
-        matrix.resize((variables.size,) * 2)
-        return matrix
+        part = sparse.coo_array(self._flow.stiff_part(variables[: self._size]))
+        return sparse.csc_array((part.data, (part.row, part.col)), shape=(variables.size,) * 2)
 
     def _level(self, variables: Floats) -> float:
         return float(self._flow.law(variables[: self._size])[self._flow.shape.active].max())

@@ -30,6 +30,7 @@ class Links:
             self.counts = network.multiplicities.astype(np.float64)
             self._out = self._out / self.counts
         self._in = self._out
+        self._products: tuple[Floats, Floats, Floats] | None = None
         if network.directed:
             # The real and imaginary parts carry the two directions through one sparse sum.
             both = sparse.csr_array(network.adjacency() + 1j * network.adjacency().T)
@@ -107,3 +108,31 @@ class Links:
             values = values * self.counts
         matrix = sparse.csr_array((values, self.heads, self.indptr), (self.network.n_nodes,) * 2)
         return np.asarray(matrix.sum(axis=1))
+
+    @cached_property
+    def _ones(self) -> sparse.csr_array:
+        return self.matrix(1.0)
+
+    @cached_property
+    def _degrees(self) -> Floats:
+        return np.asarray(self._ones.sum(axis=1))
+
+    def totals_by_kind(self, values: Floats) -> Floats:
+        """Like `totals`, from one value for each kind."""
+        if values.size == 1:
+            return values * self._degrees
+        return self.totals(self.kinds.spread(values))
+
+    def products(self, vector: Floats) -> tuple[Floats, Floats]:
+        """Sum tail times head, and tail squared, over the links of each kind."""
+        if self._products is None or self._products[0] is not vector:
+            if len(self.kinds) == 1:
+                sums = [[vector @ (self._ones @ vector)], [self._degrees @ vector**2]]
+            else:
+                tails = vector[self.tails]
+                sums = [
+                    np.bincount(self.kinds.of, self.counts * tails * other).tolist()
+                    for other in (vector[self.heads], tails)
+                ]
+            self._products = vector, np.array(sums[0]), np.array(sums[1])
+        return self._products[1:]

@@ -32,7 +32,7 @@ class Messages(Flow):
     def _recovery(self) -> Floats:
         """The rate at which the head of each link leaves the infected state."""
         exits = (rate for move, rate in self._spontaneous.items() if move[0] == self._reaction.by)
-        return sum(exits, start=np.zeros(len(self.classes)))[self._links.heads]
+        return np.broadcast_to(sum(exits), len(self.classes))[self._links.heads]
 
     def _forces(self, messages: Floats) -> tuple[Moves, Floats]:
         """Return the nodes' moves, and the force on each link's head from all but its tail."""

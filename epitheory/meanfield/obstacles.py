@@ -25,6 +25,8 @@ def obstacle(
         return "It is a theory of continuous time."
     if not process.table.is_markovian:
         return "It assumes that all waits are exponential."
+    if network.is_annealed and any(r.between_layers is not None for r in process.table.contacts):
+        return "An annealed network has no fixed edges to carry a rate between layers."
     shape = Shape(process.table)
     return _of_theory(question, shape, network, method) or _of_question(question, shape)
 
@@ -46,6 +48,8 @@ def _of_question(question: Question, shape: Shape) -> str | None:
 def _of_theory(question: Question, shape: Shape, network: Network, method: Method) -> str | None:
     if isinstance(method, MF | HMF | QMF):
         return None
+    if isinstance(method, MMCA):
+        return _of_steps(question, shape, network)
     if network.is_annealed:
         return "It follows fixed edges, and an annealed network has none."
     if isinstance(method, PairHMF):
@@ -54,8 +58,6 @@ def _of_theory(question: Question, shape: Shape, network: Network, method: Metho
         return _of_parallel_edges(shape, network, method) or _of_pairs(question, shape)
     if isinstance(method, RDMP):
         return _of_messages(shape)
-    if isinstance(method, MMCA):
-        return _of_steps(question, shape)
     return "It is not a mean-field theory."
 
 
@@ -110,7 +112,9 @@ def _of_messages(shape: Shape) -> str | None:
     )
 
 
-def _of_steps(question: Question, shape: Shape) -> str | None:
+def _of_steps(question: Question, shape: Shape, network: Network) -> str | None:
+    if network.is_annealed and any(row.rule != "edge" for row in shape.table.contacts):
+        return "On an annealed network it takes only the rule 'edge'."
     if question == "threshold" and not shape.spares_the_active:
         return "Its threshold needs infections in which the active node induces and stays as it is."
     leaving = [before for row in shape.table.transitions for before, _ in row.changes]

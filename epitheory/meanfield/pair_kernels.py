@@ -40,28 +40,58 @@ def pair_forces(
 
 @kernel
 def pair_drift(
-    pairs: Floats,
+    variables: Floats,
     n_states: int,
     terms: Ints,
     rates: Floats,
     kinds: Ints,
+    ends: Ints,
+    counts: Floats,
+    moves: Ints,
+    n_changes: int,
+    totals: Floats,
+) -> Floats:
+    """Return the time derivative of the law and the pairs, which `variables` holds in turn.
+
+    A row of `moves` is a node's state before and after; the first are the changes that contacts
+    make. `totals` holds their spontaneous rates by node, and gets the forces added.
+    """
+    n_nodes, n_pairs, split = totals.shape[1], kinds.size, n_states * totals.shape[1]
+    change = np.zeros(variables.size)
+    pairs = variables[split:].reshape(n_states * n_states, n_pairs)
+    drift = change[split:].reshape(n_states * n_states, n_pairs)
+    forces = np.zeros((n_changes, 2, n_pairs))
+    pair_forces(pairs, n_states, terms, rates, kinds, forces)
+    for move in range(moves.shape[0]):
+        for side in range(2 if move < n_changes else 0):
+            for pair in range(n_pairs):
+                totals[move, ends[side, pair]] += counts[pair] * forces[move, side, pair]
+        before, after = moves[move, 0] * n_nodes, moves[move, 1] * n_nodes
+        for node in range(n_nodes):
+            flux = totals[move, node] * variables[before + node]
+            change[before + node] -= flux
+            change[after + node] += flux
+    for term in range(terms.shape[0]):
+        before, after = terms[term, 0], terms[term, 1]
+        for pair in range(n_pairs):
+            flux = rates[term, kinds[pair]] * pairs[before, pair]
+            drift[before, pair] -= flux
+            drift[after, pair] += flux
+    _add_outside(pairs, n_states, forces, ends, moves, totals, drift)
+    return change
+
+
+@kernel
+def _add_outside(
+    pairs: Floats,
+    n_states: int,
     forces: Floats,
     ends: Ints,
     moves: Ints,
     totals: Floats,
     drift: Floats,
 ) -> None:
-    """Add the time derivative of `pairs` to `drift`.
-
-    A row of `moves` is a node's state before and after, and `totals` its whole rate by node. The
-    first of them are the changes of `forces`.
-    """
-    for term in range(terms.shape[0]):
-        before, after = terms[term, 0], terms[term, 1]
-        for pair in range(pairs.shape[1]):
-            flux = rates[term, kinds[pair]] * pairs[before, pair]
-            drift[before, pair] -= flux
-            drift[after, pair] += flux
+    """Add the moves that a node of a pair makes without its partner."""
     outside = np.empty(pairs.shape[1])
     for move in range(moves.shape[0]):
         for side in range(2):

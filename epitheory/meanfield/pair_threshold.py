@@ -12,6 +12,9 @@ For SIRS, ``a`` and ``b`` are the rate times Upsilon and Xi, over the recovery r
 infected twice, ``R`` is zero and the problem is that of non-backtracking walks.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -23,6 +26,9 @@ from epitheory.meanfield.pair_chain import infections_of_second, pair_moves
 from epitheory.meanfield.shape import Shape
 
 MAX_LINK_ENTRIES = 50_000_000
+_LARGE = 2000
+_MAX_TRANSMISSIONS = 1e4
+"""Beyond this, solving a pair cancels so many digits that rounding could fake a threshold."""
 
 
 def pair_generation(shape: Shape, links: Links) -> Generation:
@@ -42,11 +48,39 @@ def pair_generation(shape: Shape, links: Links) -> Generation:
             return Generation(links.matrix(t), activity, backtracks=False)
         t_back, r_back = (x[0, 0] for x in _transmissions(shape, links, from_tail=False))
         determinant = (1 + r) * (1 + r_back) - t * t_back
-        if (determinant > 0).all():
-            returned = links.matrix((t * t_back - r_back * (1 + r)) / determinant).sum(axis=1)
-            matrix = links.matrix(t / determinant) - sparse.diags_array(returned)
-            return Generation(sparse.csr_array(matrix), activity)
+        if (determinant > 0).all() and t.max() < _MAX_TRANSMISSIONS:
+            returned = t * t_back - r_back * (1 + r)
+            large = n_nodes >= _LARGE and np.allclose(t, t_back, rtol=1e-13, atol=0)
+            return _OnNodes(links, t / determinant, returned / determinant, activity, large)
     return _on_links(links, course, direct, echo)
+
+
+class _OnNodes(Generation):
+    """The problem on the nodes. A search asks for many quadratic forms, but for few matrices."""
+
+    def __init__(
+        self,
+        links: Links,
+        onward: Floats,
+        returned: Floats,
+        activity: Callable[[Floats], Floats],
+        worth_predicting: bool,
+    ) -> None:
+        self._links, self._onward, self._returned = links, onward, returned
+        self.activity, self.backtracks, self.worth_predicting = activity, True, worth_predicting
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        diagonal = sparse.diags_array(self._links.totals_by_kind(self._returned), format="csr")
+        return sparse.csr_array(self._links.matrix(self._onward) - diagonal)
+
+    @property
+    def size(self) -> int:
+        return self._links.network.n_nodes
+
+    def form(self, vector: Floats) -> float:
+        across, at_tails = self._links.products(vector)
+        return float(self._onward @ across - self._returned @ at_tails)
 
 
 def _transmissions(shape: Shape, links: Links, *, from_tail: bool) -> tuple[Floats, Floats]:
@@ -72,14 +106,14 @@ def _transmissions(shape: Shape, links: Links, *, from_tail: bool) -> tuple[Floa
 
 
 def _on_links(links: Links, course: Course, direct: Floats, echo: Floats) -> Generation:
-    """Keep one unknown for each link, where solving the pairs could leave negative entries."""
+    """Keep one unknown for each link, where solving the pairs is unsafe. Nothing is subtracted."""
     n_entries, n_links = len(direct), len(links)
     needed = 2 * n_entries**2 * int((np.diff(links.indptr).astype(np.int64) ** 2).sum())
     if needed > MAX_LINK_ENTRIES:
         raise TooLargeError(
-            f"Contacts lead into {n_entries} different active states, for which the pair threshold "
-            f"needs {needed:,} matrix entries on this network; the limit is {MAX_LINK_ENTRIES:,}. "
-            "Use the method 'qmf'."
+            "With contacts into several active states, or extreme rates, the pair threshold needs "
+            f"{needed:,} matrix entries on this network; the limit is {MAX_LINK_ENTRIES:,}. Use "
+            "the method 'qmf'."
         )
     each, size = np.arange(n_links + 1), (n_links, links.network.n_nodes)
     arrives = sparse.csr_array((np.ones(n_links) * links.counts, links.heads, each), shape=size)
@@ -94,5 +128,6 @@ def _on_links(links: Links, course: Course, direct: Floats, echo: Floats) -> Gen
         for by_effect in zip(direct, echo, strict=True)
     ]
     return Generation(
-        stacked(blocks), lambda vector: course.infected(vector.reshape(n_entries, -1) @ arrives)
+        stacked(blocks),
+        lambda vector: course.infected((arrives.T @ vector.reshape(-1, n_links).T).T),
     )

@@ -5,13 +5,14 @@ as it does on average, given only that node's state. Nothing here depends on the
 so a theory that refines the table can use these equations as they are.
 """
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from epitheory._types import Floats, Ints, Mask
-from epitheory.meanfield.chains import Moves, Values, add, drift, ratio, stationary
+from epitheory.meanfield.chains import Moves, Values, add, leaky_stationary, ratio, stationary
 from epitheory.meanfield.classes import singletons
 from epitheory.meanfield.equations import Flow, jacobian
 from epitheory.meanfield.generation import Generation
@@ -128,7 +129,7 @@ class Pairs(Flow):
         for start in range(0, self._kinds.size, _CHUNK):
             chunk = slice(start, start + _CHUNK)
             moves = self._pair_moves(forces, totals, chunk)
-            pairs = stationary(moves, self.shape.n_states**2, self._kinds[chunk].size)
+            pairs = leaky_stationary(moves, self.shape.n_states**2, self._kinds[chunk].size)
             self._add_forces(updated, pairs, chunk)
         return updated.reshape(unknowns.shape)
 
@@ -156,38 +157,39 @@ class Pairs(Flow):
     def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
         from epitheory.meanfield.pair_kernels import pair_drift
 
-        pairs, change = self._pairs(variables), np.zeros_like(variables)
-        forces = self._forces(pairs)
-        moves = self._node_moves(self._totals(forces))
-        totals = np.empty((len(self._move_order), len(self.classes)))
-        for total, move in zip(totals, self._move_order.tolist(), strict=True):
-            total[:] = moves[tuple(move)]
-        self.law(change)[:] = drift(moves, self.law(variables))
-        pair_drift(
-            pairs,
+        order, moves, spontaneous, counts = self._kernel_tables
+        totals = spontaneous.copy()
+        change = pair_drift(
+            np.ascontiguousarray(variables),
             self.shape.n_states,
             self._terms,
             self._rates,
             self._kinds,
-            forces,
             self._ends,
-            self._move_order,
+            counts,
+            moves,
+            len(self.shape.changes),
             totals,
-            self._pairs(change),
         )
-        return change, moves
+        return change, defaultdict(float, zip(order, totals, strict=True))
 
     @cached_property
-    def _move_order(self) -> Ints:
-        moves = dict.fromkeys([*self.shape.changes, *self._spontaneous])
-        return np.array(list(moves), dtype=np.int64).reshape(-1, 2)
+    def _kernel_tables(self) -> tuple[list[tuple[int, int]], Ints, Floats, Floats]:
+        """A node's moves, the same as an array, their spontaneous rates, and the edges by pair."""
+        order = list(dict.fromkeys([*self.shape.changes, *self._spontaneous]))
+        spontaneous = np.zeros((len(order), len(self.classes)))
+        for rates, move in zip(spontaneous, order, strict=True):
+            rates[:] = self._spontaneous.get(move, 0.0)
+        moves = np.array(order, dtype=np.int64).reshape(-1, 2)
+        return order, moves, spontaneous, np.ones(self._kinds.size) * self._counts
 
     def stiff_part(self, variables: Floats) -> sparse.sparray:
         n_states, forces = self.shape.n_states, self._forces(self._pairs(variables))
         totals = self._totals(forces)
         nodes = jacobian(self._node_moves(totals), n_states, len(self.classes))
         moves = self._pair_moves(forces, totals, slice(None))
-        return sparse.block_diag([nodes, jacobian(moves, n_states**2, self._kinds.size)])
+        pairs = jacobian(moves, n_states**2, self._kinds.size)
+        return sparse.csr_array(sparse.block_diag([nodes, pairs]))
 
 
 def _take(values: Values, where: Ints | Mask) -> Values:

@@ -45,7 +45,7 @@ class Population(ABC):
         """Return the chance that some neighbour is in a state, given each class's own chance."""
         met = self._neighbours.forward(self.classes.sizes * probabilities)
         share = np.minimum(ratio(met, self._in_degrees), ALMOST_ONE)
-        return -np.expm1(self._in_degrees * np.log1p(-share))  # type: ignore[no-any-return]
+        return -np.expm1(self._in_degrees * np.log1p(-share))
 
     def onward_share(self) -> Values:
         """Return the share of a node's edges other than the one that infected it."""
@@ -78,8 +78,9 @@ class Correlated(Population):
         if network.directed:
             in_degrees = np.bincount(network.indices, network.multiplicities, network.n_nodes)
         layers = [] if network.layers is None else [network.layers]
-        columns = [network.degrees, in_degrees, *layers, *shape.rate_columns(network)]
-        self.classes = classes = classify(network.n_nodes, columns)
+        self.classes = classes = classify(
+            network.n_nodes, [network.degrees, in_degrees, *layers, *shape.rate_columns(network)]
+        )
         self._averaging = sparse.csr_array(
             (1 / classes.sizes[classes.of], classes.of, np.arange(network.n_nodes + 1))
         )
@@ -100,7 +101,9 @@ class Uncorrelated(Population):
         self, network: Network, shape: Shape, detail: Literal["mean", "degree", "node"]
     ) -> None:
         super().__init__(network)
-        layers = np.zeros(network.n_nodes, np.int32) if network.layers is None else network.layers
+        layers = network.layers
+        if layers is None or network.is_annealed:
+            layers = np.zeros(network.n_nodes, np.int32)
         kinds = {row.rule in PAIR_RULES for row in shape.table.contacts}
         ends = {weighted: self._ends(layers, weighted) for weighted in sorted(kinds)}
         if detail == "mean":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
+from scipy.sparse import linalg
 
 from epitheory._errors import ConvergenceError
 from epitheory._types import Floats
@@ -16,7 +17,7 @@ from epitheory.networks.perron import Mode, perron_mode
 RTOL = 1e-11
 _NOISE = 1e-9
 """An eigenvalue must pass 1 by this much to show that there is a threshold at all."""
-_MAX_SHORTCUTS = 10
+_MAX_SHORTCUTS = _MAX_PREDICTIONS = 12
 _HUGE = 700.0
 
 
@@ -50,6 +51,7 @@ class Search:
         self._low, self._high = math.log(lowest), math.log(highest)
         self._growths: dict[float, float] = {}
         self._last: tuple[float, Generation, Mode] | None = None
+        self._start: Floats | None = None
 
     @property
     def always_grows(self) -> bool:
@@ -58,21 +60,21 @@ class Search:
 
     def crossing(self, guess: float) -> Crossing | None:
         """Return the threshold, or None if the range holds none."""
-        point = self._first_point(self._clip(math.log(guess)))
+        point, tolerance = self._predicted(self._clip(math.log(guess)))
         step = 0.0
-        for _ in range(_MAX_SHORTCUTS):
+        for attempt in range(_MAX_SHORTCUTS):
             proposal = self._shortcut(point)
-            if proposal is None or (step and abs(proposal - point) > abs(step) / 3):
+            if proposal is None or (attempt > 2 and abs(proposal - point) > abs(step) / 3):
                 break
             step = proposal - point
-            if abs(step) < RTOL:
+            if abs(step) < tolerance:
                 return self._result(point, proposal)
             point = proposal
         bracket = self._bracket(point, step or 0.5)
         if bracket is None:
             return None
-        root = optimize.brentq(self._growth, *bracket, xtol=RTOL)
-        if abs(self._solve(root)) > 1e-6:
+        root = optimize.brentq(lambda point: round(self._growth(point), 13), *bracket, xtol=RTOL)
+        if abs(self._growth(root)) > 1e-6:
             raise ConvergenceError(
                 f"The growth of a rare infection jumps at the rate {math.exp(root):.6g}, so no "
                 "threshold was found. Check the table for rates that differ hugely."
@@ -85,7 +87,11 @@ class Search:
         assert self._last is not None
         _, generation, mode = self._last
         assert mode.vector is not None  # the eigenvalue is 1
-        return Crossing(math.exp(root), generation.activity(mode.vector), mode.notes)
+        activity = generation.activity(mode.vector)
+        # The eigensolver's notes speak of nodes, which the rows of a matrix of classes are not.
+        return Crossing(
+            math.exp(root), activity, mode.notes if generation.size >= activity.size else ()
+        )
 
     def _growth(self, point: float) -> float:
         return self._growths[point] if point in self._growths else self._solve(point)
@@ -96,7 +102,7 @@ class Search:
         except EndlessInfectionError:
             self._last, self._growths[point] = None, _HUGE
             return _HUGE
-        mode, start = None, None
+        mode, start, self._start = None, self._start, None
         if self._last is not None and self._last[1].backtracks == generation.backtracks:
             _, before, known = self._last
             if factor := _proportion(generation.matrix, before.matrix):
@@ -107,18 +113,41 @@ class Search:
         self._last, self._growths[point] = (point, generation, mode), _log(mode.value)
         return self._growths[point]
 
-    def _first_point(self, point: float) -> float:
-        """Improve a guess without solving anything, by taking the column sums as eigenvector."""
+    def _predicted(self, point: float) -> tuple[float, float]:
+        """Improve a guess by rough eigenvectors, so that one exact eigenproblem may be enough.
+
+        Also return how small a last correction must be.
+        """
         try:
-            matrix = self._generation_at(math.exp(point)).matrix
+            generation = self._generation_at(math.exp(point))
         except EndlessInfectionError:
-            return point
-        vector = np.abs(np.asarray(matrix.sum(axis=0)))
-        if (quotient := _form(matrix, vector)) <= 0:
-            return point
-        growth = _log(quotient / (vector @ vector))
-        better = self._frozen_root(point, growth, vector, quotient, xtol=0.05)
-        return point if better is None else better
+            return point, RTOL
+        if not generation.worth_predicting:
+            return point, RTOL
+        vector, step = np.abs(np.asarray(generation.matrix.sum(axis=0))), 1.0
+        for sweep in range(_MAX_PREDICTIONS):
+            if sweep:
+                generation = self._generation_at(math.exp(point))
+                vector = _rough_vector(generation.matrix, vector, min(max(step**2, 1e-6), 0.03))
+            was_accurate, better = step**2 <= 1e-6, self._nearer(point, generation, vector)
+            point, step = better, abs(better - point)
+            if was_accurate and sweep > 1:
+                break
+        self._start = vector
+        # With symmetry, what the last correction leaves is of the order of its square.
+        return point, 100 * RTOL
+
+    def _nearer(self, point: float, generation: Generation, vector: Floats) -> float:
+        """Return where `vector` would just persist, or failing that a step in that direction."""
+        quotient, length = generation.form(vector), vector @ vector
+        if quotient > 0:
+            root = self._frozen_root(point, _log(quotient / length), vector, quotient)
+            if root is not None:
+                return root
+        return min(
+            (self._clip(point + 0.5), self._clip(point - 0.5)),
+            key=lambda moved: abs(self._generation_at(math.exp(moved)).form(vector) - length),
+        )
 
     def _shortcut(self, point: float) -> float | None:
         """Solve at `point`, and return where the threshold would be if the eigenvector stayed.
@@ -131,28 +160,28 @@ class Search:
         _, generation, mode = self._last
         if mode.vector is None:
             return None
-        quotient = _form(generation.matrix, mode.vector)
+        quotient = generation.form(mode.vector)
         if quotient <= 0:
             return None
-        return self._frozen_root(point, growth, mode.vector, quotient, xtol=RTOL / 10)
+        return self._frozen_root(point, growth, mode.vector, quotient)
 
     def _frozen_root(
-        self, point: float, growth: float, vector: Floats, quotient: float, xtol: float
+        self, point: float, growth: float, vector: Floats, quotient: float
     ) -> float | None:
         """Follow the Rayleigh quotient of a fixed vector by the secant method."""
         offset = growth - math.log(quotient)
         step = math.copysign(min(max(abs(growth), 1e-3), 1.0), -growth)
         for _ in range(20):
             moved = self._clip(point + step)
-            matrix = self._generation_at(math.exp(moved)).matrix
-            if moved == point or matrix.shape[0] != vector.size:
+            generation = self._generation_at(math.exp(moved))
+            if moved == point or generation.size != vector.size:
                 return None
-            new_growth = offset + _log(_form(matrix, vector))
+            new_growth = offset + _log(generation.form(vector))
             if abs(new_growth - growth) < 1e-5 * abs(moved - point) or new_growth < -_HUGE / 2:
                 return None
             step = -new_growth * (moved - point) / (new_growth - growth)
             point, growth = moved, new_growth
-            if abs(step) < xtol:
+            if abs(step) < RTOL / 10:
                 return point + step
         return None
 
@@ -178,8 +207,15 @@ def _log(value: float) -> float:
     return math.log(value) if value > 0 else -_HUGE
 
 
-def _form(matrix: sparse.csr_array, vector: Floats) -> float:
-    return float(vector @ (matrix @ vector))
+def _rough_vector(matrix: sparse.csr_array, start: Floats, tolerance: float) -> Floats:
+    """Return a guess at the leading eigenvector of a symmetric matrix. Nothing rests on it."""
+    try:
+        _, vectors = linalg.eigsh(
+            matrix, 1, which="LA", v0=start + 1e-30, ncv=10, maxiter=100, tol=tolerance
+        )
+    except linalg.ArpackError:
+        return start
+    return np.abs(vectors[:, 0])
 
 
 def _proportion(matrix: sparse.csr_array, other: sparse.csr_array) -> float:

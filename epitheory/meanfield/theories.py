@@ -7,7 +7,7 @@ from epitheory.meanfield.classes import classify
 from epitheory.meanfield.degree_pairs import DegreePairs
 from epitheory.meanfield.discrete import Steps
 from epitheory.meanfield.equations import Equations
-from epitheory.meanfield.firing import Firing
+from epitheory.meanfield.firing import firing_on
 from epitheory.meanfield.links import Links
 from epitheory.meanfield.messages import Messages
 from epitheory.meanfield.nodes import IndependentNodes
@@ -27,7 +27,7 @@ def theory_of(
     shape = Shape(process.table)
     if isinstance(process, Synchronous):
         trials, reinfection = process.trials, process.reinfection
-        return lambda rates: Steps(rates, Firing(network, trials), reinfection=reinfection)
+        return lambda rates: Steps(rates, firing_on(network, trials), reinfection=reinfection)
     if isinstance(method, PairQMF):
         per_edge = method.parallel_edges == "edge" and shape.has_pair_rules
         return partial(Pairs, links=Links(network, shape, per_edge=per_edge))

@@ -1,10 +1,13 @@
 """The threshold of any theory, and what to say where there is none."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from epitheory.meanfield.firing import Firing
+from epitheory.meanfield.chains import ratio
+from epitheory.meanfield.firing import firing_on
+from epitheory.meanfield.generation import Generation
 from epitheory.meanfield.scales import known_rates, unknown_factors
 from epitheory.meanfield.search import Search
 from epitheory.meanfield.shape import Shape
@@ -17,19 +20,26 @@ from epitheory.results import Estimate, Threshold
 from epitheory.results.stationary import inverse_participation_ratio
 
 _FAR = 1e7
-"""The search goes this far beyond the given rates. Further out, rounding could fake a crossing."""
+"""The search goes this far beyond the given rates."""
 
 
-def find_threshold(process: AnyProcess, network: Network, method: Method) -> Threshold:
-    """Return where a rare infection starts to grow."""
+def find_threshold(
+    process: AnyProcess,
+    network: Network,
+    method: Method,
+    transform: Callable[[Generation], Generation] = lambda generation: generation,
+) -> Threshold:
+    """Return where a rare infection starts to grow, with `transform` applied to a generation."""
     table, build = process.table, theory_of(process, network, method)
     rates, factors = known_rates(table, network), unknown_factors(table, network)
     lowest = rates.slowest / factors.fastest / _FAR**2
     highest = rates.fastest / factors.slowest * _FAR
     if isinstance(process, Synchronous):
         highest = _largest_probability(process, network)
-    search = Search(lambda rate: build(Shape(table.at(rate))).generation(), lowest, highest)
-    crossing = search.crossing(rates.slowest / factors.fastest)
+    search = Search(
+        lambda rate: transform(build(Shape(table.at(rate))).generation()), lowest, highest
+    )
+    crossing = search.crossing(rates.slowest / factors.fastest / _neighbours_degree(network))
     if crossing is None:
         return _none(process, method, search.always_grows, highest)
     norm = np.linalg.norm(crossing.activity)
@@ -42,9 +52,14 @@ def find_threshold(process: AnyProcess, network: Network, method: Method) -> Thr
     )
 
 
+def _neighbours_degree(network: Network) -> float:
+    degrees = network.degrees.astype(np.float64)
+    return max(float(ratio(degrees @ degrees, degrees.sum())), 1.0)
+
+
 def _largest_probability(process: Synchronous, network: Network) -> float:
     """Return the value of the unknown at which the first probability reaches 1."""
-    table, firing = process.table, Firing(network, process.trials)
+    table, firing = process.table, firing_on(network, process.trials)
     slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
     for at_one, at_zero in zip(table.at(1.0).contacts, table.at(0.0).contacts, strict=True):
         slopes.append((firing.on_one_edge(at_one) - firing.on_one_edge(at_zero)).max(initial=0.0))

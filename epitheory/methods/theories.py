@@ -1,4 +1,9 @@
-"""The mean-field theories."""
+r"""The mean-field theories.
+
+The equations are shown for SIS, with :math:`w_{ij}` the rate at which an infected j infects i,
+:math:`\mu` the recovery rate and :math:`\rho` a probability of being infected. Each theory builds
+its equations from the process's table in the same way for other processes.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -16,7 +21,24 @@ class Theory(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class MF(Theory):
-    """Homogeneous mean-field theory, in which every node is the average node."""
+    r"""Homogeneous mean-field theory, in which every node is the average node.
+
+    Notes
+    -----
+    For SIS with infection rate :math:`\lambda` and recovery rate :math:`\mu`, Eq. (70) of
+    :cite:t:`arruda2018`:
+
+    .. math:: \dot\rho = \lambda \langle k \rangle \rho (1 - \rho) - \mu \rho.
+
+    Nodes are independent, and each has the mean degree (with weights, the mean strength) of its
+    layer. It takes every table with exponential waits, on every kind of network.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks, threshold
+    >>> threshold(SIS(), networks.star(4), method=MF()).rate  # 1 / <k> = 5 / 8
+    0.625
+    """
 
     key = "mf"
     title = "MF"
@@ -25,7 +47,31 @@ class MF(Theory):
 
 @dataclass(frozen=True, kw_only=True)
 class HMF(Theory):
-    """Heterogeneous mean-field theory, in which nodes of one degree are alike."""
+    r"""Heterogeneous mean-field theory, in which nodes of one degree are alike.
+
+    Parameters
+    ----------
+    correlated
+        Whether :math:`P(k'|k)`, the law of the degree of a neighbour, is measured on the network.
+        Otherwise it is :math:`k' P(k') / \langle k \rangle`.
+
+    Notes
+    -----
+    For SIS, Eqs. (80) and (84) of :cite:t:`arruda2018`:
+
+    .. math:: \dot\rho_k = \lambda k (1 - \rho_k) \sum_{k'} P(k'|k) \rho_{k'} - \mu \rho_k.
+
+    Where no node is infected twice, a node cannot infect along the edge that infected it, so
+    infections carry the factor :math:`(k' - 1) / k'` of their Eq. (90). That factor is left out on
+    directed and annealed networks. It takes every table with exponential waits, on every kind of
+    network.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks, threshold
+    >>> threshold(SIS(), networks.star(4), method=HMF()).rate  # <k> / <k^2> = 8 / 20
+    0.4
+    """
 
     key = "hmf"
     title = "HMF"
@@ -33,10 +79,34 @@ class HMF(Theory):
 
     correlated: bool = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.correlated, bool):
+            raise ValueError(f"correlated must be True or False; got {self.correlated!r}.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class PairHMF(Theory):
-    """Heterogeneous mean-field theory with the correlations of neighbouring pairs."""
+    r"""Heterogeneous mean-field theory with the correlations of neighbouring pairs.
+
+    Notes
+    -----
+    The SIS threshold is Eq. (B1) of :cite:t:`cota2018`:
+
+    .. math:: \lambda_c = \frac{\mu \langle k \rangle}{\langle k^2 \rangle - \langle k \rangle}.
+
+    That paper gives only the threshold. Our equations follow the two ends of a random edge, and
+    each degree together with one neighbour. They have that threshold, and are those of `PairQMF`
+    on a regular graph. The network is taken to be uncorrelated and without short cycles.
+
+    It needs fixed, undirected and unweighted edges, and rates that are the same everywhere. The
+    rules ``"any"`` and ``"broadcast"`` get a threshold only.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks, threshold
+    >>> threshold(SIS(), networks.star(4), method=PairHMF()).rate  # 8 / (20 - 8)
+    0.6666666667
+    """
 
     key = "phmf"
     title = "pair HMF"
@@ -45,7 +115,24 @@ class PairHMF(Theory):
 
 @dataclass(frozen=True, kw_only=True)
 class QMF(Theory):
-    """Quenched mean-field theory, in which nodes are independent."""
+    r"""Quenched mean-field theory, in which nodes are independent.
+
+    Notes
+    -----
+    With :math:`w_{ij}` the rate at which j infects i, Eq. (91) of :cite:t:`arruda2018` is
+
+    .. math:: \dot\rho_i = (1 - \rho_i) \sum_j w_{ij} \rho_j - \mu \rho_i.
+
+    The threshold is :math:`\mu` over the largest eigenvalue of the adjacency matrix. For SIS the
+    true probabilities never exceed these. It takes every table with exponential waits, on every
+    kind of network; an annealed one has the mean adjacency matrix of their Eq. (93).
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks, threshold
+    >>> threshold(SIS(), networks.star(4), method=QMF()).rate  # 1 / sqrt(4)
+    0.5
+    """
 
     key = "qmf"
     title = "QMF"
@@ -54,7 +141,39 @@ class QMF(Theory):
 
 @dataclass(frozen=True, kw_only=True)
 class PairQMF(Theory):
-    """Quenched mean-field theory with the correlations of neighbouring pairs."""
+    r"""Quenched mean-field theory with the correlations of neighbouring pairs.
+
+    Parameters
+    ----------
+    parallel_edges
+        ``"pair"`` joins parallel edges into one pair with the summed rate, which is exact on two
+        nodes. ``"edge"`` treats each as if it led to another node, as Eq. (10) of
+        :cite:t:`lorenzoni` does. They agree on simple graphs.
+
+    Notes
+    -----
+    The joint law of each two neighbours is followed, and triples are closed by
+
+    .. math:: [A_i B_j C_l] = [A_i B_j] [B_j C_l] / [B_j].
+
+    For SIRS these are Eqs. (1) to (13) of :cite:t:`silva2022`, and the threshold is where the
+    largest eigenvalue of their Eq. (17) vanishes:
+
+    .. math:: L_{ij} = \lambda \Upsilon A_{ij} - (\mu + \lambda k_i \Xi) \delta_{ij}, \quad
+        \Xi = 1 - \Upsilon = \frac{g \lambda}{\mu + 2 g \lambda}, \quad
+        g = \frac{\alpha + 2 \mu}{2 (\alpha + \mu)},
+
+    with :math:`\alpha` the waning rate and :math:`g = 1/2` for SIS. It is exact for SIR on a tree
+    with given seeds. It takes every table with exponential waits, on any network with fixed
+    edges. The rules ``"any"`` and ``"broadcast"`` get a threshold only. Tables in which a contact
+    changes a state that is absent without infection, such as rumours, get all but a threshold.
+
+    Examples
+    --------
+    >>> from epitheory import SIRS, networks, threshold
+    >>> threshold(SIRS(waning=0.2), networks.complete(7), method=PairQMF()).rate  # 1 / (6 - 2 g)
+    0.24
+    """
 
     key = "pqmf"
     title = "pQMF"
@@ -68,7 +187,27 @@ class PairQMF(Theory):
 
 @dataclass(frozen=True, kw_only=True)
 class RDMP(Theory):
-    """Recurrent dynamic message passing, in which no infection returns along its own edge."""
+    r"""Recurrent dynamic message passing, in which no infection returns along its own edge.
+
+    Notes
+    -----
+    With :math:`s_j` the probability that j is susceptible and :math:`w_{ij}` the rate at which j
+    infects i, Eqs. (23) to (25) of :cite:t:`silva2022` are
+
+    .. math:: \dot\eta_{j \to i} = s_j \sum_{l \ne i} w_{jl} \eta_{l \to j} - \mu \eta_{j \to i},
+        \qquad \dot\rho_i = s_i \sum_j w_{ij} \eta_{j \to i} - \mu \rho_i.
+
+    The threshold is :math:`\mu` over the largest eigenvalue of the non-backtracking matrix,
+    whatever the waning rate, and a tree has none. It takes SIS, SIRS and other recurrent tables
+    with one active state and one contact along edges, on any network with fixed edges. One
+    message for all parallel edges of a pair is our own extension.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks, threshold
+    >>> threshold(SIS(), networks.complete(7), method=RDMP()).rate  # 1 / (6 - 1)
+    0.2
+    """
 
     key = "rdmp"
     title = "rDMP"
@@ -77,7 +216,25 @@ class RDMP(Theory):
 
 @dataclass(frozen=True, kw_only=True)
 class MMCA(Theory):
-    """The microscopic Markov chain approach: independent nodes in discrete time."""
+    r"""The microscopic Markov chain approach: independent nodes in discrete time.
+
+    Notes
+    -----
+    With :math:`w_{ij}` the probability that j infects i in one step and :math:`\mu` that of
+    recovery, Eqs. (138) and (139) of :cite:t:`arruda2018` for SIS with reinfection are
+
+    .. math:: \rho_i \leftarrow 1 - q_i + (1 - \mu) \rho_i q_i, \qquad
+        q_i = \prod_j (1 - w_{ij} \rho_j).
+
+    It takes every `Synchronous` process; on an annealed network, those with the rule ``"edge"``.
+    With ``trials`` each edge is drawn with the probability of their Eq. (140), independently.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, Synchronous, networks, threshold
+    >>> threshold(Synchronous(SIS(recovery=0.5)), networks.star(4), method=MMCA()).rate  # 0.5 / 2
+    0.25
+    """
 
     key = "mmca"
     title = "MMCA"

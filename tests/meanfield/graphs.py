@@ -70,3 +70,23 @@ def seis(infection):
 
 def sirs(infection):
     return et.SIRS(infection, waning=0.5)
+
+
+def random_table(seed, rules=("edge", "degree"), nodes=None):
+    """Four states with random rows, some of which change both nodes; rates by node if given."""
+    rng, states = np.random.default_rng(seed), "SIAB"
+
+    def rate():
+        return rng.uniform(0.1, 0.9) if nodes is None else {n: rng.uniform(0.1, 0.9) for n in nodes}
+
+    rows = {0: Contact("S", "I", by="I", rate=rate()), "IA": Spontaneous("I", "A", rate=rate())}
+    for _ in range(3):
+        source, target = (states[index] for index in rng.permutation(4)[:2])
+        rows[source + target] = Spontaneous(source, target, rate=rate())
+    for by in "ABI":
+        source, target = (states[index] for index in rng.permutation(4)[:2])
+        rule = str(rng.choice(rules))
+        becomes = states[rng.integers(4)] if rule in ("edge", "degree") else None
+        if (source, target, by) != ("S", "I", "I"):
+            rows[by] = Contact(source, target, by=by, rate=rate(), rule=rule, by_becomes=becomes)
+    return Process(tuple(states), list(rows.values()), infected="I", active="I")

@@ -1,0 +1,128 @@
+"""The growth of a rare infection, beyond what `threshold` reports."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from epitheory.meanfield.generation import EndlessInfectionError, Generation
+from epitheory.meanfield.obstacles import obstacle
+from epitheory.meanfield.search import leading_mode
+from epitheory.meanfield.theories import equations_of
+from epitheory.meanfield.thresholds import find_threshold
+from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Method, as_method
+from epitheory.networks.convert import as_network
+from epitheory.networks.multilayer.parts import node_numbers
+from epitheory.networks.network import Network, NetworkLike
+from epitheory.processes import Process, Synchronous
+from epitheory.processes.discrete import AnyProcess
+
+
+def reproduction_number(
+    process: AnyProcess, network: NetworkLike, *, method: Method | str
+) -> float:
+    r"""Return R0, the factor by which a rare infection grows from one generation to the next.
+
+    Parameters
+    ----------
+    process
+        A process with all its rates given.
+    network
+        A `Network`, a networkx graph or a SciPy sparse matrix.
+    method
+        ``"mf"``, ``"hmf"``, ``"qmf"``, ``"rdmp"`` or ``"mmca"``, or the object for one.
+
+    Returns
+    -------
+    float
+        The leading eigenvalue of the theory's next-generation matrix. It is 1 at the theory's
+        threshold, and infinite if a lone infection never ends.
+
+    Notes
+    -----
+    For SIS and SIR in MF theory, :math:`R_0 = \langle k \rangle \lambda / \mu`, Eq. (71) of
+    :cite:t:`arruda2018`.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks
+    >>> round(reproduction_number(SIS(0.5), networks.complete(5), method="mf"), 9)  # 4 * 0.5
+    2.0
+    """
+    theory, network = as_method(method), as_network(network)
+    if not isinstance(theory, MF | HMF | QMF | RDMP | MMCA):
+        raise ValueError(
+            f"The method {theory.key!r} has no generations of infection to count. Use one of: mf, "
+            "hmf, qmf, rdmp, mmca."
+        )
+    check_rates(process, network, unknown=False)
+    _check_theory(process, network, theory)
+    try:
+        return leading_mode(equations_of(process, network, theory).generation()).value
+    except EndlessInfectionError:
+        return math.inf
+
+
+def aggregate_threshold(process: AnyProcess, network: Network) -> float:
+    r"""Return the threshold of independent nodes once each node's copies are merged into one.
+
+    Parameters
+    ----------
+    process
+        A process with an unknown rate. The theory is MMCA if it is `Synchronous`, and else QMF.
+    network
+        A network with layers.
+
+    Notes
+    -----
+    A merged node acts as one of its copies, chosen uniformly. For SIS this is Eq. (149) of
+    :cite:t:`arruda2018` with the normalised projection, their Eq. (55). On an undirected network
+    it is never below the threshold of the whole, their Eq. (150).
+
+    Examples
+    --------
+    >>> from epitheory import SIS, Synchronous, networks
+    >>> layers = networks.multiplex([networks.complete(4), networks.complete(4)])
+    >>> round(aggregate_threshold(Synchronous(SIS(recovery=0.4)), layers), 9)  # 0.4 / (3 + 1)
+    0.1
+    """
+    network = as_network(network)
+    if network.layers is None or network.is_annealed:
+        raise ValueError("The network has no layers to merge. Build it with networks.multiplex.")
+    check_rates(process, network, unknown=True)
+    theory = MMCA() if isinstance(process, Synchronous) else QMF()
+    _check_theory(process, network, theory)
+    names, node = node_numbers(network)
+
+    def merged(generation: Generation) -> Generation:
+        size = generation.matrix.shape[0]
+        if size < network.n_nodes:  # nothing infects
+            return generation
+        parts = (np.arange(size // node.size)[:, None] * len(names) + node).ravel()
+        summing = sparse.csr_array((np.ones(size), parts, np.arange(size + 1)))
+        averaging = sparse.diags_array(1 / np.bincount(parts)) @ summing.T
+        matrix = sparse.csr_array(averaging @ generation.matrix @ summing)
+        return Generation(matrix, lambda vector: vector)
+
+    return float(find_threshold(process, network, theory, transform=merged).rate)
+
+
+def check_rates(process: AnyProcess, network: Network, *, unknown: bool) -> None:
+    """Refuse anything but a process whose rates suit the network, with or without an unknown."""
+    if not isinstance(process, Process | Synchronous):
+        raise ValueError(f"Expected a Process or a Synchronous one first; got {process!r}.")
+    table = process.table
+    if table.is_symbolic:
+        raise ValueError(f"A rate of {process.name} is a symbol. Give numbers.")
+    if table.has_unknown != unknown:
+        cure = "Leave out the infection rate." if unknown else "Give every rate."
+        raise ValueError(f"{process.name} has {'no' if unknown else 'an'} unknown rate. {cure}")
+    if network.layers is None and any(row.between_layers is not None for row in table.contacts):
+        raise ValueError(
+            "The process has a rate between layers, but the network has no layers. Leave it out."
+        )
+
+
+def _check_theory(process: AnyProcess, network: Network, theory: Method) -> None:
+    if reason := obstacle("threshold", process, network, theory):
+        raise ValueError(f"The method {theory.key!r} does not apply to {process.name}. {reason}")
