@@ -15,6 +15,7 @@ _COMMANDS = {
     "compare": "print each theory's threshold beside the simulated one",
     "info": "describe a network file",
     "derive": "derive the pair theory of a process, step by step",
+    "sweep": "run a study, or what is left of it",
 }
 
 

@@ -1,0 +1,17 @@
+from .accuracy import theory_error as theory_error
+from .accuracy import time_average as time_average
+from .averages import average as average
+from .export import to_csv as to_csv
+from .export import to_netcdf as to_netcdf
+from .figures import plot_scaling as plot_scaling
+from .scaling import Extrapolation as Extrapolation
+from .scaling import LocalSlopes as LocalSlopes
+from .scaling import PowerLaw as PowerLaw
+from .scaling import extrapolate as extrapolate
+from .scaling import fit_exponent as fit_exponent
+from .scaling import local_slopes as local_slopes
+from .study import Study as Study
+from .study_file import read_study as read_study
+from .sweeping import full_result as full_result
+from .sweeping import results_so_far as results_so_far
+from .sweeping import sweep as sweep

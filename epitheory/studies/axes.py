@@ -1,0 +1,204 @@
+"""Which lists are axes, and how the choices along several axes combine."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from epitheory._checks import one_of
+from epitheory.networks.network import Network
+from epitheory.studies.identity import plain
+from epitheory.studies.vocabulary import Slot
+
+Label: TypeAlias = str | int | float | bool
+
+_STARTS = ("hub", "all")
+_LONGEST_LIST_SHOWN = 6
+
+
+class Choice(NamedTuple):
+    """One place along an axis. An axis that the user `named` may be shared by several keys."""
+
+    position: int
+    length: int
+    label: Label
+    named: bool
+    path: str
+
+
+class Option(NamedTuple):
+    """One of the values that a slot takes, and the choices that lead to it."""
+
+    choices: dict[str, Choice]
+    value: Any
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A name, and the values along it."""
+
+    name: str
+    labels: Sequence[Label]
+    values: Sequence[Any]
+    named: bool
+    path: str
+
+    def choice(self, position: int) -> dict[str, Choice]:
+        """Return the choice of the value at `position`."""
+        label = self.labels[position]
+        return {self.name: Choice(position, len(self.values), label, self.named, self.path)}
+
+
+def axis_at(value: Any, slot: Slot) -> Axis | None:
+    """Return the axis that `value` is, or None if it is a single value."""
+    name, labels = slot.key, None
+    if named := isinstance(value, Mapping) and bool({"axis", "values"} & set(value)):
+        for key in value:
+            one_of(f"key of the axis at {slot.path}:", key, ("axis", "values"))
+        name, value = value.get("axis", name), value.get("values")
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(
+                f"{slot.path}: name the axis with letters, digits and _; got {name!r}."
+            )
+        if isinstance(value, Mapping):
+            labels, value = [_label(key) for key in value], list(value.values())
+        elif not is_listed(value):
+            raise ValueError(f"{slot.path}: the axis {name!r} needs a list or table of values.")
+    elif not _is_axis(value, slot):
+        return None
+    values = list(value)
+    if not values:
+        raise ValueError(f"{slot.path} is an empty list. Give at least one value.")
+    labels = labels or _labels(values)
+    for position, label in enumerate(labels):
+        if label in labels[:position]:
+            raise ValueError(
+                f"{slot.path} has {label!r} twice. Remove one, or tell them apart by name, as in "
+                "{values = {one = ..., other = ...}}."
+            )
+    return Axis(name, labels, values, named, slot.path)
+
+
+def is_listed(value: Any) -> bool:
+    """Tell whether `value` is any of the things that stand for a list."""
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
+
+
+def _is_axis(value: Any, slot: Slot) -> bool:
+    if not is_listed(value) or slot.depth == 0:
+        return is_listed(value)
+    if len(value) == 0:
+        return False
+    if slot.depth == 2:
+        return all(is_listed(item) and len(item) and is_listed(item[0]) for item in value)
+    whole = [_is_whole_value(item, slot) for item in value]
+    if any(whole) and not all(whole):
+        raise ValueError(
+            f"{slot.path} mixes whole values with the items of one. For an axis, put each list in "
+            "brackets of its own; for one value, write {value = [...]}."
+        )
+    return all(whole)
+
+
+def _is_whole_value(item: Any, slot: Slot) -> bool:
+    """Tell whether an item of a list could not be part of one value, but is one by itself."""
+    if isinstance(item, tuple):
+        return slot.key not in ("initial", "nodes")  # there, it is a label: (node, layer)
+    if isinstance(item, str):
+        return item in {"initial": _STARTS, "nodes": ("core", "none")}.get(slot.key, ())
+    if slot.key == "initial" and isinstance(item, float | Mapping):
+        return True
+    if slot.key == "degrees" and isinstance(item, Mapping | Network):
+        return True
+    return item is None or is_listed(item)
+
+
+def _labels(values: Sequence[Any]) -> list[Label]:
+    """Label a recipe by its name alone, where that tells it from the others."""
+    short = [_short_label(value) for value in values]
+    if len(set(short)) == len(short):
+        return short
+    return [
+        label if short.count(label) == 1 else _label(value)
+        for label, value in zip(short, values, strict=True)
+    ]
+
+
+def _short_label(value: Any) -> Label:
+    if isinstance(value, Mapping):
+        head = next((key for key in ("name", "model", "file") if key in value), None)
+        return _label(value if head is None else value[head])
+    name = getattr(value, "key", None) or getattr(value, "name", None)
+    return name if isinstance(name, str) and not isinstance(value, PathLike) else _label(value)
+
+
+def _label(value: Any) -> Label:
+    value = plain(value)
+    return value if isinstance(value, str | int | float) else described(value)
+
+
+def described(value: Any) -> str:
+    """Write a value or a recipe in one short line."""
+    if isinstance(value, Mapping):
+        head = next((key for key in ("name", "model") if key in value), None)
+        rest = ", ".join(f"{key}={described(item)}" for key, item in value.items() if key != head)
+        return (
+            f"{{{rest}}}"
+            if head is None
+            else f"{described(value[head])}({rest})".removesuffix("()")
+        )
+    if is_listed(value):
+        items = [described(item) for item in value]
+        if len(items) > _LONGEST_LIST_SHOWN:
+            items = [*items[:2], f"... {len(items) - 3} more ...", items[-1]]
+        return f"[{', '.join(items)}]"
+    if value is None or isinstance(value, bool):
+        return "none" if value is None else json.dumps(value)
+    if isinstance(value, Network):
+        return value.origin or repr(value)
+    if hasattr(value, "key"):
+        changed = {k: v for k, v in vars(value).items() if v != getattr(type(value), k, None)}
+        return described({"name": value.key, **changed})
+    return " ".join(str(getattr(value, "__name__", plain(value))).split())
+
+
+def product(parts: Iterable[Sequence[Option]]) -> list[Option]:
+    """Return every way to take one option of each part, with the values in a tuple."""
+    combined = [Option({}, ())]
+    for options in parts:
+        combined = [
+            Option(choices, (*so_far.value, option.value))
+            for so_far in combined
+            for option in options
+            if (choices := merged(so_far.choices, option.choices)) is not None
+        ]
+    return combined
+
+
+def merged(one: dict[str, Choice], other: dict[str, Choice]) -> dict[str, Choice] | None:
+    """Join two sets of choices; None if they stand at different places on a shared axis."""
+    joined = dict(one)
+    for name, choice in other.items():
+        first = joined.setdefault(name, choice)
+        if first is choice:
+            continue
+        if not (first.named or choice.named):
+            raise ValueError(
+                f"{first.path} and {choice.path} would both be the axis {name!r}. Write one as "
+                f'{{axis = "{name}", values = [...]}} to move them together, or give it another '
+                "name to try all pairs."
+            )
+        if first.length != choice.length:
+            raise ValueError(
+                f"{first.path} has {first.length} values and {choice.path} has {choice.length}, "
+                f"but they share the axis {name!r}. Give both the same number."
+            )
+        if first.position != choice.position:
+            return None
+        joined[name] = first if choice.named else choice
+    return joined
