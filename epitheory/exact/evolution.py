@@ -127,16 +127,21 @@ def laws_in_time(chain: Chain, start: Floats, times: Floats) -> Iterator[Floats]
             yield from laws
 
 
-def survival(chain: Chain, start: Floats, inside: Mask, horizon: float) -> Survival | None:
-    """Return the probability of being still inside, on an even grid from zero to `horizon`.
+def even_times(horizon: float, *, discrete: bool) -> Floats:
+    """Return the times of a survival curve, from zero to `horizon`."""
+    gap = horizon / (_SURVIVAL_POINTS - 1)
+    gap = float(math.ceil(gap)) if discrete else _rounded(gap)
+    return np.arange(math.ceil(horizon / gap - 1e-6) + 1, dtype=np.float64) * gap
 
-    The grid ends early if that is much work, and there is none if it is too much from the start.
+
+def survival(chain: Chain, start: Floats, inside: Mask, times: Floats) -> Survival | None:
+    """Return the probability of being still inside at each of the `even_times`.
+
+    The curve ends early if that is much work, and there is none if it is too much from the start.
     """
-    clock, gap = Clock(chain, inside), horizon / (_SURVIVAL_POINTS - 1)
-    gap = float(math.ceil(gap)) if clock.discrete else _rounded(gap)
-    if not math.isfinite(clock.rate * gap * _SURVIVAL_POINTS):
+    clock, gap = Clock(chain, inside), float(times[1])
+    if not math.isfinite(clock.rate * float(times[-1])):
         return None
-    times: Floats = np.arange(math.ceil(horizon / gap - 1e-6) + 1, dtype=np.float64) * gap
     gaps = np.append(0, np.full(times.size - 1, gap))
     dense_work = clock.dense_work(gaps)
     # No law settles in fewer ticks than it takes to change every node.

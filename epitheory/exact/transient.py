@@ -4,22 +4,27 @@ import math
 
 import numpy as np
 from scipy.sparse import csgraph
+from scipy.special import xlog1py
 
 from epitheory._initial import Start
 from epitheory._types import Floats, Mask
 from epitheory.exact.budget import is_acyclic
 from epitheory.exact.chain import Chain, Part, model_or_refusal
 from epitheory.exact.durations import duration, from_log
-from epitheory.exact.evolution import laws_in_time, survival
+from epitheory.exact.evolution import even_times, laws_in_time, survival
 from epitheory.exact.model import Model
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
-from epitheory.results import Estimate, FinalSize, Lifespan, Trajectory
+from epitheory.results import Estimate, FinalSize, Lifespan, Survival, Trajectory
 from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
 
 MAX_LAW_ENTRIES = 2**27
 """A trajectory keeps its law, or its distribution, only up to this many numbers: one gigabyte."""
+_COSTLY = (
+    "The distribution of the lifespan is {}, since it costs far more than its moments. The "
+    "distribution in a trajectory gives it at chosen times."
+)
 _HORIZON = 12
 """The survival curve ends this many standard deviations after the mean."""
 
@@ -65,26 +70,29 @@ def trajectory(
 def lifespan(process: AnyProcess, network: Network, method: Exact, start: Start) -> Lifespan:
     """Find the moments of the time to extinction, and the probability of surviving."""
     chain = Chain(model_or_refusal(process, network, method), method, "lifespan")
-    law = chain.space.start_law(start)
+    law, discrete = chain.space.start_law(start), chain.model.steps is not None
     inside = chain.rates.reachable(law > 0, chain.alive)
     mortal = chain.can_leave(inside)
-    log_mean, log_variance = _log_moments(chain, law, mortal)
+    certain = np.array_equal(mortal, inside)
+    # Where extinction is not certain, this is the time until it happens or becomes impossible.
+    log_mean, log_remaining, memoryless = _log_times(chain, law, mortal)
+    excess = 2 - math.exp(log_mean - log_remaining) - (math.exp(-log_remaining) if discrete else 0)
+    log_variance = log_mean + log_remaining + math.log(excess) if excess > 1e-15 else -math.inf
     horizon = from_log(log_mean) + _HORIZON * from_log(log_variance / 2)
-    if not np.array_equal(mortal, inside):  # the moments found are those of the fate being sealed
-        log_mean = log_variance = math.inf
-    mean, known_log_mean, notes = duration(chain, log_mean)
+    mean, known_log_mean, notes = duration(chain, log_mean if certain else math.inf)
+    log_variance = log_variance if certain else math.inf
     curve = None
-    if mean < math.inf or (log_mean == math.inf and horizon < math.inf):
-        curve = survival(chain, law, inside, horizon)
-    if mean < math.inf and (curve is None or curve.times[-1] < 0.999 * horizon):
-        how_far = "left out" if curve is None else "cut short"
-        notes += (
-            f"The distribution of the lifespan is {how_far}, since it costs far more than its "
-            "moments. The distribution in a trajectory gives it at chosen times.",
-        )
+    if 2 * horizon < math.inf and (mean < math.inf or not certain):
+        times = even_times(horizon, discrete=discrete)
+        if certain and memoryless:
+            curve = _exponential(times, log_mean, log_remaining, discrete=discrete)
+        else:
+            curve = survival(chain, law, inside, times)
+        if curve is None or curve.times.size < times.size:
+            notes += (_COSTLY.format("left out" if curve is None else "cut short"),)
     return Lifespan(
         mean=mean,
-        variance=from_log(log_variance),
+        variance=Estimate(math.inf) if known_log_mean is None else from_log(log_variance),
         log_mean=known_log_mean,
         log_variance=None if known_log_mean is None else Estimate(log_variance),
         distribution=curve,
@@ -92,20 +100,29 @@ def lifespan(process: AnyProcess, network: Network, method: Exact, start: Start)
     )
 
 
-def _log_moments(chain: Chain, start: Floats, inside: Mask) -> tuple[float, float]:
-    """Return the logarithms of the mean and the variance of the time spent inside.
+def _log_times(chain: Chain, start: Floats, inside: Mask) -> tuple[float, float, bool]:
+    """Return the logarithms of the mean time inside, and of that left after an even moment in it.
 
-    The second moment is twice the mean, times the mean from a moment chosen evenly in time.
+    The second moment is twice their product. Also tell if both are spent in the same places, so
+    that the chain is quasi-stationary for all but a negligible part of its life.
     """
-    source = start if inside[start > 0].all() else start * inside
-    if not source.any():
-        return 0.0, -math.inf
+    total = float(start[inside].sum())
+    if total == 0:
+        return 0.0, 0.0, False
     part = Part(chain, inside)
-    law, first, _ = part.stay(source / source.sum())
-    second = part.stay(law).log_time
-    one_step = math.exp(-second) if chain.model.steps is not None else 0.0
-    excess = 2 - math.exp(first - second) - one_step
-    return first, first + second + math.log(excess) if excess > 1e-15 else -math.inf
+    first = part.stay(start * inside / total)
+    second = part.stay(first.law)
+    return first.log_time, second.log_time, bool(np.abs(first.law - second.law).sum() < 1e-11)
+
+
+def _exponential(
+    times: Floats, log_mean: float, log_lifetime: float, *, discrete: bool
+) -> Survival:
+    """Return the survival of a chain that dies at once or else at a constant rate."""
+    decay = min(math.exp(-log_lifetime), 1.0 if discrete else math.inf)
+    later = np.exp(xlog1py(times, -decay) if discrete else -decay * times)
+    alive = np.where(times > 0, min(1.0, math.exp(log_mean - log_lifetime)) * later, 1.0)
+    return Survival(times=times, probabilities=alive)
 
 
 def final_size(process: AnyProcess, network: Network, method: Exact, start: Start) -> FinalSize:

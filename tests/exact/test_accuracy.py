@@ -87,6 +87,21 @@ def test_sweeps_find_a_lifetime_of_1e20_to_ten_digits():
     assert whole.distribution == pytest.approx(lumped.distribution, rel=1e-10, abs=0)
 
 
+def test_sweeps_are_right_or_give_way_where_the_chain_lingers_in_two_places():
+    graph = nx.disjoint_union(nx.complete_graph(5), nx.complete_graph(5))
+    nx.set_edge_attributes(graph, 1.0, "w")
+    graph.add_edge(0, 5, w=1e-7)
+    network = et.Network.from_networkx(graph, "w")
+
+    lumped, whole = (
+        et.steady_state(et.SIS(10.0), network, method=et.Exact(restart="hub", lumping=on))
+        for on in (True, False)
+    )
+
+    assert whole.activity == pytest.approx(lumped.activity, rel=1e-10)
+    assert whole.lifetime == pytest.approx(lumped.lifetime, rel=1e-10)
+
+
 def test_keeping_recovered_nodes_changes_nothing_for_sis_even_beyond_overflow():
     kept, reset = (
         et.steady_state(

@@ -42,7 +42,7 @@ def test_the_generator_is_right_where_events_span_both_kronecker_factors(table):
     np.testing.assert_allclose(matrix @ counts, 0.3 * gains - counts, atol=1e-12)
 
 
-@pytest.mark.parametrize("network", ["triangle", "tangle", "annealed"])
+@pytest.mark.parametrize("network", ["path", "tangle", "annealed"])
 @pytest.mark.parametrize("table", TABLES)
 def test_the_transition_matrix_is_the_one_found_by_listing_every_draw(table, network):
     process = et.Synchronous(TABLES[table])

@@ -53,6 +53,17 @@ def test_a_trajectory_reaches_the_time_scale_of_an_astronomical_lifetime():
     assert course.prevalence[0] == pytest.approx(state.prevalence / math.e, rel=1e-10)
 
 
+@pytest.mark.parametrize("process", [et.SIS(0.05), et.Synchronous(et.SIS(0.02, 0.5))])
+def test_a_long_lifespan_is_an_early_death_or_an_exponential_wait(process):
+    network = networks.complete(100)
+    curve = et.lifespan(process, network, method="exact").distribution
+
+    course = et.trajectory(process, network, method="exact", times=curve.times[[0, 1, 20]])
+
+    alive = course.distribution[:, 1:].sum(axis=1)
+    assert curve.probabilities[[0, 1, 20]] == pytest.approx(alive, rel=1e-10)
+
+
 def test_a_law_too_large_to_keep_is_left_out_with_a_note(monkeypatch):
     monkeypatch.setattr(transient, "MAX_LAW_ENTRIES", 20)
 
