@@ -11,8 +11,9 @@ from sympy import Eq, Expr
 from epitheory._checks import one_of
 from epitheory.symbolic.notation import as_text
 
+_STRUT = r"\vphantom{\Bigg|}"  # keeps fractions on successive rows apart
 _TEXT_WIDTH = 80
-_LINE_WIDTH = 64  # in characters of plain text, which is near enough to the typeset width
+_LINE_WIDTH = 90  # in characters of plain text, which is near enough to the typeset width
 
 
 class _Typeset:
@@ -114,7 +115,7 @@ def _row(equation: Eq) -> str:
             lines.append([])
         lines[-1].append(term)
     body = r" \\ & \qquad\qquad {}".join(" ".join(map(_signed, line)) for line in lines)
-    return rf"& \quad {sympy.latex(equation.lhs)} = " + re.sub(r"^\+ ", "", body)
+    return rf"& \quad {_STRUT} {sympy.latex(equation.lhs)} = " + re.sub(r"^\+ ", "", body)
 
 
 def _signed(term: Expr) -> str:

@@ -17,11 +17,12 @@ DEGREES = {"i": DEGREE_I, "j": DEGREE_J}
 
 @dataclass(frozen=True)
 class Equations:
-    """Time derivatives by state, exact on a graph without triangles until they are closed."""
+    """Time derivatives by state, which are exact, and two ways to approximate their triples."""
 
     nodes: dict[str, Expr]
     pairs: dict[tuple[str, str], Expr]
     closure: dict[Label, Expr]
+    node_closure: dict[Label, Expr]
 
     def closed(self, states: tuple[str, str]) -> Expr:
         """Return a pair's equation with its triples written as pairs."""
@@ -45,13 +46,14 @@ def equations_of(table: Process) -> Equations:
     nodes = dict.fromkeys(table.states, sympy.S.Zero)
     pairs = dict.fromkeys(product(table.states, repeat=2), sympy.S.Zero)
     closure: dict[Label, Expr] = {}
-    for before, after, flow in _pair_flows(table, closure):
+    node_closure: dict[Label, Expr] = {}
+    for before, after, flow in _pair_flows(table, closure, node_closure):
         pairs[before] -= flow
         pairs[after] += flow
     for source, target, flow in _node_flows(table):
         nodes[source] -= flow
         nodes[target] += flow
-    return Equations(nodes, pairs, closure)
+    return Equations(nodes, pairs, closure, node_closure)
 
 
 def outside(state: str, end: str, met: str, index: str) -> Label:
@@ -72,7 +74,7 @@ def _node_flows(table: Process) -> Iterator[tuple[str, str, Expr]]:
 
 
 def _pair_flows(
-    table: Process, closure: dict[Label, Expr]
+    table: Process, closure: dict[Label, Expr], node_closure: dict[Label, Expr]
 ) -> Iterator[tuple[tuple[str, str], tuple[str, str], Expr]]:
     for end, far in ("ij", "ji"):
 
@@ -94,6 +96,7 @@ def _pair_flows(
             triple = probability(*(third + edge if end == "i" else edge + third))
             sum_of_pairs = outside(meeting.before, end, meeting.met, meeting.index)
             closure[triple] = pair(*before) * sum_of_pairs / node(meeting.before, end)
+            node_closure[triple] = pair(*before) * node(meeting.met, f"{meeting.index}({end})")
             yield before, ordered(meeting.after, other), meeting.rate * triple
 
 

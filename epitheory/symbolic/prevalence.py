@@ -119,6 +119,7 @@ def node_law(table: Process) -> dict[str, Expr]:
             FORCE * node(contact.source) / contact.rate
         ),
     }
+    drive |= {node(state): sympy.S.Zero for state in set(table.states) - set(_visited(table))}
     slopes = {node(state): equations_of(table).nodes[state] for state in _visited(table)}
     law = _stationary({symbol: slope.xreplace(drive) for symbol, slope in slopes.items()})
     return {state: law.get(node(state), sympy.S.Zero) for state in table.states}
@@ -148,8 +149,8 @@ def _pair_condition(table: Process) -> Expr:
         for b in states
         if a <= b
     }
-    absent = set(alike.values()) & {pair(a, b) for a, b in equations.pairs} - set(slopes)
-    slopes = {key: value.xreplace(dict.fromkeys(absent, 0)) for key, value in slopes.items()}
+    unvisited = {pair(a, b): sympy.S.Zero for a, b in equations.pairs if {a, b} - set(states)}
+    slopes = {key: value.xreplace(unvisited) for key, value in slopes.items()}
     law = _stationary(slopes, sum(alike[pair(a, b)] for a in states for b in states))
     susceptible = node_law(table)[contact.source]
     exposed = law.get(alike[pair(contact.source, contact.by)], sympy.S.Zero)

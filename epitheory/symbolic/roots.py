@@ -59,6 +59,11 @@ def critical_value(model: Model, cases: Matrix) -> Expr:
     return sympy.oo
 
 
+def times(threshold: Expr, factor: Expr) -> Expr:
+    """Multiply by a positive factor, which SymPy cannot do to infinity without assumptions."""
+    return threshold if threshold is sympy.oo else threshold * factor
+
+
 def positive_roots(polynomial: Poly) -> list[Expr]:
     """Return the positive roots of a polynomial with rational coefficients, in rising order."""
     if polynomial.degree() < 1:

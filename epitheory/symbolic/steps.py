@@ -1,10 +1,12 @@
 """The steps of pair quenched mean-field theory, from a table to its thresholds."""
 
 from collections.abc import Callable, Iterable
+from typing import Literal
 
 import sympy
 from sympy import Eq, Expr
 
+from epitheory._checks import one_of
 from epitheory.processes import Contact, Process
 from epitheory.processes.transitions import PAIR_RULES
 from epitheory.symbolic import thresholds
@@ -44,7 +46,7 @@ _UPSILON, _XI = Label("Upsilon", r"\Upsilon"), Label("Xi", r"\Xi")
 _RHO_I, _RHO_J = Label("rho_i", r"\rho_i"), Label("rho_j", r"\rho_j")
 
 
-def derive(process: Process) -> Derivation:
+def derive(process: Process, *, closure: Literal["pair", "node"] = "pair") -> Derivation:
     """Return every step from a table to its thresholds in pair quenched mean-field theory.
 
     Parameters
@@ -52,6 +54,9 @@ def derive(process: Process) -> Derivation:
     process
         As for `upsilon`. If its pair equations have no linear form, as those of the rumours do not,
         the derivation says why, and goes on with the theories of single nodes.
+    closure
+        ``"pair"`` writes a triple as two pairs, Eq. (114) of :cite:t:`arruda2018`. ``"node"``
+        writes it as a pair and a node, Eq. (113); the derivation then ends with the closure.
 
     Returns
     -------
@@ -68,13 +73,16 @@ def derive(process: Process) -> Derivation:
     ...
       lambda_c = 1/(m - 1)
     """
+    one_of("closure", closure, ("pair", "node"))
     model = model_of(process)
     steps = {
         "table": _table(model),
         "nodes": _nodes(model),
         "pairs": _pairs(model),
-        "closure": _closure(model),
+        "closure": _closure(model, closure),
     }
+    if closure == "node":
+        return Derivation(steps)
     reasons = set()
     for key, title, write in _LATER_STEPS:
         try:
@@ -117,7 +125,7 @@ def _table(model: Model) -> Step:
 
 def _nodes(model: Model) -> Step:
     text = (
-        "Brackets are probabilities, and j is a neighbour of i. A star sums over the other "
+        "Brackets are probabilities, and j is a neighbour of i. An asterisk sums over the other "
         "neighbours of the node beside it."
     )
     if any(row.rule == "degree" for row in model.table.contacts):
@@ -139,11 +147,19 @@ def _pairs(model: Model) -> Step:
     return Step("Pair equations", text, _equations(model, sides))
 
 
-def _closure(model: Model) -> Step:
+def _closure(model: Model, closure: str) -> Step:
     equations = equations_of(model.table)
     shown = sympy.Tuple(*(equations.pairs[key] for key in _upper(model, equations.pairs)))
-    sides = (side for side in equations.closure.items() if side[0] in shown.free_symbols)
-    text = "The two ends of a triple are taken to be independent, given the state of its middle."
+    if closure == "pair":
+        triples = equations.closure
+        text = "The ends of a triple are taken to be independent, given the state of its middle."
+    else:
+        triples = equations.node_closure
+        text = (
+            "The third node is taken to be independent of the pair. The pairs then no longer add "
+            "up to the nodes, so a threshold would depend on which equations are kept."
+        )
+    sides = (side for side in triples.items() if side[0] in shown.free_symbols)
     return Step("Closure", text, _equations(model, sides))
 
 
@@ -155,7 +171,7 @@ def _disease_free(process: Process, model: Model) -> _Content:
 
 
 def _linear(process: Process, model: Model) -> _Content:
-    slopes = linearised(model.table)
+    slopes = {key: sympy.expand_mul(slope) for key, slope in linearised(model.table).items()}
     sides = ((rate_of_change(pair(*key)), slopes[key]) for key in _upper(model, slopes))
     text = "To first order in the infection, the pairs with an active node need no others."
     return text, _equations(model, sides)
@@ -164,7 +180,6 @@ def _linear(process: Process, model: Model) -> _Content:
 def _elimination(process: Process, model: Model) -> _Content:
     results = [(_UPSILON, thresholds.upsilon(process)), (_XI, thresholds.xi(process))]
     (way,) = channels(model.table)
-    first = way.contacts[0]
     cases = infections(way) + sum(
         row.rate * outside(row.source, "i", row.by, others(row)) for row in way.contacts
     )
@@ -172,9 +187,8 @@ def _elimination(process: Process, model: Model) -> _Content:
     sides = [(_RHO_I, time_infected(model.table, way) * cases)]
     form = (model.restore(exposed), _UPSILON * _RHO_J - _XI * _RHO_I)
     text = (
-        "At a threshold nothing changes in time. The node equations then tie the starred sums to "
-        "rho, the probability of being infected, and the pair equations can be solved for "
-        f"{pair(first.source, first.by)}."
+        "At a threshold nothing changes in time. The node equations then tie the sums over * to "
+        "rho, the probability of being infected, and the pair equations can be solved."
     )
     return text, _equations(model, sides) + _as_given([form, *results])
 
@@ -274,7 +288,7 @@ def _endemic(process: Process, model: Model) -> _Content:
     degree, force = model.new_symbol("m"), model.new_symbol("f")
     infected = tidy(sum(law[state] for state in model.table.infected))
     text = (
-        f"A node that is infected at the rate {force} while susceptible spends the fraction rho_i "
+        f"A node that is infected at the rate {force} while susceptible spends the fraction rho "
         "of its time infected. QMF sums that rate over the neighbours, and HMF over the degrees. "
         "On a regular graph, above each theory's threshold, the prevalence follows."
     )

@@ -22,7 +22,7 @@ from epitheory.symbolic.model import (
     model_of,
 )
 from epitheory.symbolic.pairs import coefficients, response
-from epitheory.symbolic.roots import critical_value
+from epitheory.symbolic.roots import critical_value, times
 
 
 def upsilon(process: Process) -> Expr:
@@ -209,7 +209,7 @@ def _large_star(model: Model, cases: Matrix) -> Expr:
         limit = scaled.applyfunc(lambda entry: _at_infinity(entry, root))
         if limit.has(UNKNOWN) and not limit.has(sympy.oo):
             size = model.meanings[SIZE]
-            return critical_value(model, limit) * size ** sympy.Rational(-power, 2)
+            return times(critical_value(model, limit), size ** sympy.Rational(-power, 2))
     if cases.is_zero_matrix:
         return sympy.oo
     raise NotCoveredError(

@@ -30,7 +30,7 @@ from epitheory.symbolic.model import (
 from epitheory.symbolic.notation import MEAN_DEGREE, MEAN_SQUARE_DEGREE, pair
 from epitheory.symbolic.pairs import driven, infections, linearised
 from epitheory.symbolic.prevalence import only_contact
-from epitheory.symbolic.roots import critical_value
+from epitheory.symbolic.roots import critical_value, times
 from epitheory.symbolic.thresholds import need_pair_rules, spreads_for_ever
 
 _MEAN, _MEAN_SQUARE = Symbol("_k1", positive=True), Symbol("_k2", positive=True)
@@ -99,10 +99,10 @@ def uncorrelated_threshold(
         and len(counts) > 2
         and not reduced(cases[0]).is_polynomial(SIZE)
     ):
-        return unit * _numerical_root(model, cases[0], counts)
+        return times(_numerical_root(model, cases[0], counts), unit)
     # An edge leads to a node of degree k with a probability proportional to k.
     cases = cases.applyfunc(lambda entry: _average(SIZE * entry, counts) / mean)
-    return unit * critical_value(model, cases)
+    return times(critical_value(model, cases), unit)
 
 
 @lru_cache(maxsize=64)

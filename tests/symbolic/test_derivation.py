@@ -82,6 +82,11 @@ def test_the_unclosed_equations_are_those_of_the_exact_chain(process):
         assert float(right) == pytest.approx(mean(str(equation.lhs)[1:-3], law @ matrix), abs=1e-13)
 
 
+def test_the_node_closure_makes_the_third_node_independent():
+    closure = results(derive(et.SIS(), closure="node")["closure"])
+    assert closure["[S_i S_j I_*]"] == pair("S", "S") * node("I", "*(j)")  # de Arruda, Eq. (113)
+
+
 def test_mean_field_equations_are_the_published_ones():
     x, y, z = map(node, ("ignorant", "spreader", "stifler"))
     slope = results(derive(et.MakiThompson(lam, alpha))["mean_field"])["d[spreader_i]/dt"]
@@ -125,7 +130,7 @@ def test_names_stay_text_in_latex():
 
     _, usual = commands("S", "I", "model")
     tex, used = commands(r"50% & \input{x}", "ill_2^$#~}<b>", "\\def\n")
-    assert used - usual <= {r"\backslash", r"\wedge", r"\sim"}
+    assert used - usual <= {r"\backslash", r"\wedge", r"\sim", r"\qquad"}  # long rows break
     bare = re.sub(r"\\.", "", tex)
     assert not set(bare) & set("%$#~")
     assert bare.count("{") == bare.count("}")

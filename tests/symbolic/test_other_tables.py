@@ -31,6 +31,7 @@ ONE_CONTACT = {
     "seirs with vaccination": table(
         "SEIRV", [("S", "E", "I", X)], EI=2, IR=1, RS=0.7, SV=0.1, VS=0.4
     ),
+    "a state that nobody enters": table("SIB", [("S", "I", "I", X)], IS=1.3, BS=2),
     "contact process": et.ContactProcess(recovery=1.3),
 }
 TABLES = ONE_CONTACT | {

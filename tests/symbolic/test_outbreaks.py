@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import epitheory as et
-from epitheory.processes import ForgettingRumour
+from epitheory.processes import ApathyRumour, ForgettingRumour
 from epitheory.symbolic import well_mixed_outbreak
 from tests.symbolic.published import lam, m, mu
 
@@ -48,6 +48,13 @@ def test_large_outbreaks_on_complete_graphs_tend_to_the_mean_and_variance(make):
     # This sum removes the errors of order 1 / n and 1 / n**2.
     limit = (moments(120) - 6 * moments(240) + 8 * moments(480)) / 3
     assert limit == pytest.approx([float(outbreak.untouched), float(outbreak.variance)], rel=0.01)
+
+
+def test_apathy_leaves_the_ignorants_that_the_mean_field_equations_do():
+    process = ApathyRumour(2, 1, interest=0.4)
+    course = et.trajectory(process, nx.path_graph(2), method="mf", times=[100], initial=1e-8)
+    untouched = float(well_mixed_outbreak(process).untouched)
+    assert untouched == pytest.approx(course.fractions["ignorant"][0], rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,11 @@ def test_degrees_must_be_a_list_of_whole_numbers(degrees):
         uncorrelated_threshold(et.SIS(), degrees)
 
 
+def test_a_missing_threshold_is_infinite_in_any_unit():
+    process = et.SIR(recovery=sympy.Symbol("delta"))
+    assert uncorrelated_threshold(process, [1, 1, 2, 2], theory="phmf") is sympy.oo
+
+
 def test_two_moments_do_not_settle_pair_hmf_of_the_contact_process():
     with pytest.raises(ValueError, match="Give the degrees"):
         uncorrelated_threshold(et.ContactProcess(), theory="phmf")
