@@ -1,6 +1,6 @@
 """The chain of a tiny network in SymPy, with answers that are rational functions of the rates."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -126,13 +126,19 @@ class _Solver:
             waiting += more
         self.states = sorted(found)
         entries = [rate for state in self.states for rate in rates[state].values()]
-        self.field, converted = sympy.sfield([sympy.Dummy(), *entries], domain=sympy.QQ)
+        self.field, converted = sympy.sfield([sympy.Dummy(), *entries], domain=sympy.ZZ)
         values = iter(converted[1:])
         self._rows = {state: {to: next(values) for to in rates[state]} for state in self.states}
         self._earlier: _Rows = {state: {} for state in self.states}
         self._pivots: dict[int, Any] = {}
-        for place, via in enumerate(self.states):
-            self._eliminate(via, self.states[place + 1 :])
+        later, self.states = self.states, []
+        while later:
+            # The state with the fewest paths through it makes the fewest new entries.
+            arrivals = Counter(target for state in later for target in self._rows[state])
+            via = min(later, key=lambda state: arrivals[state] * len(self._rows[state]))
+            later.remove(via)
+            self.states.append(via)
+            self._eliminate(via, later)
         self.is_trapped = not all(self._pivots.values())
 
     def _eliminate(self, via: int, later: list[int]) -> None:
