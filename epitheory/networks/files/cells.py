@@ -30,6 +30,16 @@ def cleaned(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().strip(_INVISIBLE).strip()
 
 
+def look_alikes(names: Sequence[str]) -> tuple[str, str] | None:
+    """Return two names that differ only in case, spacing, width or a closing mark."""
+    seen: dict[str, str] = {}
+    for name in names:
+        folded = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
+        if (other := seen.setdefault(folded, name)) != name:
+            return other, name
+    return None
+
+
 def whole(name: str) -> int | None:
     """Return the whole number that `name` spells, as 12, 12.0 or 1.2e+01 do and 012 does not."""
     if _PLAIN_INTEGER.fullmatch(name):
@@ -94,7 +104,8 @@ def _decimal_mark(
 
 
 def _number(cell: str, mark: str) -> float | None:
-    cell = cell.replace("\N{MINUS SIGN}", "-")
+    if not cell.isascii():
+        cell = cell.replace("\N{MINUS SIGN}", "-").replace("\N{FULLWIDTH FULL STOP}", ".")
     other = "," if mark == "." else "."
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[{other}'\s]", "", cell)

@@ -138,26 +138,29 @@ def numbered(columns: Sequence[NDArray[Any]]) -> tuple[Sequence[int], list[Indic
     if not columns[0].size:
         return [], [column.astype(np.int32) for column in columns]
     low, high = min(int(c.min()) for c in columns), max(int(c.max()) for c in columns)
-    if high - low > 8 * columns[0].size or low < -(2**30):
+    if high - low > min(8 * columns[0].size, 2**30):
         distinct, codes = np.unique(np.concatenate(columns), return_inverse=True)
         return distinct.tolist(), np.split(codes.astype(np.int32), len(columns))
     # Ids that lie close together are ranked through a table, in linear time.
-    shifted = [(column - np.int64(low)).astype(_narrowest(high - low)) for column in columns]
+    shifted = [_less(column, low) for column in columns]
     present = np.zeros(high - low + 1, dtype=np.bool_)
     for column in shifted:
         present[column] = True
     if present.all():
         return range(low, high + 1), shifted
     rank = np.cumsum(present, dtype=np.int32) - np.int32(1)
-    return (np.flatnonzero(present) + low).tolist(), [rank[column] for column in shifted]
+    return (np.flatnonzero(present) + low).tolist(), [rank.take(column) for column in shifted]
 
 
-def _narrowest(largest: int) -> type[np.signedinteger[Any]]:
-    return np.int32 if largest < 2**31 else np.int64
+def _less(column: NDArray[Any], amount: int) -> Indices:
+    difference = np.empty(column.size, dtype=np.int32)
+    np.subtract(column, np.int64(amount), out=difference, casting="unsafe")
+    return difference
 
 
 def narrowed(values: NDArray[Any]) -> NDArray[Any]:
     """Return a compact copy, in 32 bits if the values are integers that fit."""
     if values.dtype.kind != "i" or not values.size:
         return values.copy()
-    return values.astype(_narrowest(max(int(values.max()), -int(values.min()))))
+    fits = values.min() > -(2**30) and values.max() < 2**30
+    return values.astype(np.int32 if fits else np.int64)

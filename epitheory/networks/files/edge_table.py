@@ -7,13 +7,11 @@ import numpy as np
 
 from epitheory._types import Floats, Mask
 from epitheory.networks.files import vocabulary
-from epitheory.networks.files.cells import check_weights, numbers_from, whole
+from epitheory.networks.files.cells import check_weights, look_alikes, numbers_from, whole
 from epitheory.networks.files.columns import Column, Table
 from epitheory.networks.files.context import Reading, shown
 from epitheory.networks.files.edges import Edges, Layers
 from epitheory.networks.files.roles import Roles, position_of
-
-_TOTALS = {"total", "totals", "sum", "grand total"}
 
 
 def edges_from_table(table: Table, roles: Roles, reading: Reading) -> Edges:
@@ -34,7 +32,7 @@ def _check_names(edges: Edges, table: Table, reading: Reading) -> None:
     names = [str(label) for label in edges.labels]
     last = edges.sources[-1]
     is_alone = (edges.sources == last).sum() + (edges.targets == last).sum() == 1
-    if names[last].lower().rstrip(":") in _TOTALS and is_alone and table.n_rows > 2:
+    if names[last].lower().rstrip(":") in vocabulary.TOTALS and is_alone and table.n_rows > 2:
         raise reading.error(
             "this looks like a row of totals. Delete it, or start it with #.",
             table.line_of(table.n_rows - 1),
@@ -42,6 +40,10 @@ def _check_names(edges: Edges, table: Table, reading: Reading) -> None:
     odd = next((name for name in names if whole(name) is None), "")
     if 2 * sum(name.isdigit() for name in names) > len(names):
         reading.note(f"The labels are text, because {shown(odd)} is not a plain whole number.")
+    if pair := look_alikes(names):
+        reading.note(
+            f"Names that look alike, such as {' and '.join(map(shown, pair))}, stay apart."
+        )
     if broken := next((name for name in names if "\n" in name), None):
         reading.note(f"The quoted name {shown(broken)} runs over several lines.")
 
@@ -68,7 +70,7 @@ def _weights(table: Table, roles: Roles, reading: Reading) -> Floats | None:
             signed = _has_signs(table.columns[candidates[0]])
             reading.note(
                 f"The numbers in {table.title(candidates[0])} were not used"
-                f"{', although some are zero or negative' if signed else ''}. If they are "
+                f"{', although some are zero, negative or missing' if signed else ''}. If they are "
                 "weights, use weights=True."
             )
         return None
@@ -111,8 +113,8 @@ def _weight_candidates(table: Table, roles: Roles) -> list[int]:
 
 def _has_signs(column: Column) -> bool:
     if column.texts is None:
-        return bool((column.values <= 0).any())
-    return any(re.fullmatch(r"-.+|0(?:[.,]0*)?", text) for text in column.texts)
+        return not (column.values > 0).all()
+    return any(re.fullmatch(r"(?i)-.+|0(?:[.,]0*)?|nan?|", text) for text in column.texts)
 
 
 def _checked(table: Table, position: int, reading: Reading) -> Floats:

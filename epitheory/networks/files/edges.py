@@ -98,9 +98,9 @@ def _built(edges: Edges, reading: Reading) -> Network:
 
 def _in_order(edges: Edges) -> Edges:
     """Sort the nodes by label, so that neither the format nor the order of rows matters."""
-    if isinstance(edges.labels, range):
-        return edges
     labels: Sequence[Any] = edges.labels
+    if isinstance(labels, range) or sorted(labels) == labels:
+        return edges
     order = sorted(range(len(labels)), key=labels.__getitem__)
     rank = np.argsort(order).astype(np.int32)
     return replace(

@@ -1,9 +1,9 @@
 """Finding where a table starts: past its titles and comments, and with or without a header."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from epitheory.networks.csr import counted
@@ -178,7 +178,7 @@ def _is_text_over_numbers(cells: Sequence[str], below: Sequence[Row]) -> bool:
 def _starts_with_header(rows: list[Row], reading: Reading) -> bool:
     if reading.options.header is not None:
         return reading.options.header
-    (line, cells), below = rows[0], rows[1:]
+    cells, below = rows[0].cells, rows[1:]
     if not below:
         return False
     if _heads_a_matrix(cells, below) or _is_numbered_by_pandas(cells, below):
@@ -187,17 +187,34 @@ def _starts_with_header(rows: list[Row], reading: Reading) -> bool:
         return False
     if _is_text_over_numbers(cells, below) or _with_row_names(cells, below) != cells:
         return True
+    known = [vocabulary.has_familiar_word(cell) for row in rows[:20] for cell in row.cells[:2]]
+    if all(known[:2]) and not any(known[2:]):
+        return True
+    _check_first_edge(rows, reading)
+    return False
+
+
+def _check_first_edge(rows: list[Row], reading: Reading) -> None:
+    """Refuse, or note, a first row whose names never come again."""
+    (line, cells), below = rows[0], rows[1:]
+    ends = [cell for row in below for cell in row.cells[:2]]
     if any(map(is_number, cells[:2])):
-        return False
-    counts = Counter(cell for row in below for cell in row.cells[:2])
-    joined = sum(any(counts[cell] > 1 for cell in row.cells[:2]) for row in below)
-    doubt = f"{shown(', '.join(cells[:2]))} names nothing that comes again"
-    if len(below) >= 5 and joined >= 0.9 * len(below):
+        is_odd = len(below) > 1 and all(map(is_number, ends)) and cells[0].lower() not in _MISSING
+        if not is_odd:
+            return
+    else:
+        counts = Counter(ends)
+        joined = sum(any(counts[cell] > 1 for cell in row.cells[:2]) for row in below)
+        stands_apart = below[0].line > line + 1 and below[-1].line - below[0].line < len(below)
+        is_odd = (stands_apart or len(below) >= 5) and joined >= 0.9 * len(below)
+    doubt = f"{shown(cells[0])} never comes again"
+    if is_odd:
         raise reading.error(
-            f"{doubt}, so it may be a header or an edge. Give header=True or header=False.", line
+            f"{doubt}, so this may be a header, a title or an edge. Give header=True or "
+            "header=False.",
+            line,
         )
     reading.note(f"The first row is taken as an edge, though {doubt}. If not, use header=True.")
-    return False
 
 
 def _heads_a_matrix(cells: list[str], below: Sequence[Row]) -> bool:
@@ -254,20 +271,15 @@ def _commented_header(splitter: Splitter, first_line: int, width: int) -> list[s
         return None
     asked = (*(options.columns or ()), options.weights, options.layers)
     wanted = {name.lower() for name in asked if isinstance(name, str)}
-    names = None
-    for number, line in lines(splitter.text):
-        if number >= first_line:
-            break
-        comment = line.strip()
-        if comment and comment[0] in splitter.comments:
+    above = takewhile(lambda numbered: numbered[0] < first_line, lines(splitter.text))
+    for _, line in reversed(deque(above, maxlen=_MAX_TITLES)):
+        if (comment := line.strip()) and comment[0] in splitter.comments:
             text = comment.lstrip(splitter.comments).replace('"', "")
-            for delimiter in {splitter.delimiter: 0, "\t": 0, ",": 0, " ": 0}:
-                row = next(replace(splitter, text=text, delimiter=delimiter).rows(), Row(0, []))
-                cells = [cleaned(cell) for cell in row.cells]
+            for delimiter in (splitter.delimiter, "\t", ",", " "):
+                cells = [cleaned(cell) for cell in text.split(delimiter.strip(" ") or None)]
                 if _filled_width(cells) == width and (
                     vocabulary.end_columns(cells) is not None
                     or (wanted and wanted <= {cell.lower() for cell in cells})
                 ):
-                    names = cells[:width]
-                    break
-    return names
+                    return cells[:width]
+    return None

@@ -157,7 +157,7 @@ def _row_names(table: Table) -> list[str]:
 
 
 def _as_r_spells(name: str) -> str:
-    return re.sub(r"^[XV](?=\d)|\W", "", name)
+    return re.sub(r"^[XV](?=\d)|\W", "", name).lower()
 
 
 def _has_row_names(table: Table, asked: bool) -> bool:
@@ -216,29 +216,36 @@ def _may_have_numbered_margins(cells: NDArray[Any]) -> bool:
 
 
 def _check_is_no_matrix(table: Table, reading: Reading) -> None:
-    """Refuse a matrix that is not square, rather than read its first two columns as edges."""
-    width = len(table.columns)
-    is_matrix = reading.options.format == "matrix"
-    if not is_matrix and width >= 3 and all(map(_holds_entries, table.columns[1:])):
-        names = table.names
-        if names is not None and vocabulary.end_columns(names) is not None:
-            return
-        head = [column.take(slice(1000)) for column in table.columns]
-        cells = _plain_numbers(head[not table.columns[0].is_numeric :])
-        is_binary = table.n_rows > 1 and np.isin(cells[:, 1:], (0, 1)).all()
-        is_matrix = (
-            width > _WIDEST_EDGE_LIST
-            or (is_binary and table.n_rows + width > 5 and not cells[:, 1:].all())
-            or (width > 3 and 1 < table.n_rows < width and not np.diag(cells).any())
-            or (names is not None and table.n_rows < width and {*_row_names(table)} <= {*names[1:]})
-        )
-    if is_matrix:
+    """Refuse a damaged matrix, rather than read its first two columns as edges."""
+    if reading.options.format == "matrix" or _resembles_a_matrix(table):
         raise reading.error(
-            f"this is taken for a matrix, but with {counted(table.n_rows, 'row')} and "
-            f"{counted(width, 'column')} it is not square, so it is cut off or is no adjacency "
-            "matrix. If it lists edges, say where, as in columns=(0, 1).",
+            f"this is taken for a matrix, but its {counted(table.n_rows, 'row')} and "
+            f"{counted(len(table.columns), 'column')} are not square with matching labels. It may "
+            "be cut off, or have totals. If it lists edges, say where, as in columns=(0, 1).",
             table.line_of(table.n_rows - 1),
         )
+
+
+def _resembles_a_matrix(table: Table) -> bool:
+    width, names = len(table.columns), table.names
+    if width < 3 or (names is not None and vocabulary.end_columns(names) is not None):
+        return False
+    head = replace(table, columns=[column.take(slice(1000)) for column in table.columns])
+    firsts = _row_names(head)
+    if names is not None and len(set(firsts)) == len(firsts) and not _is_numbering(names[1:]):
+        shared = set(map(_as_r_spells, firsts)) & set(map(_as_r_spells, names))
+        if 2 * len(shared) > max(2, min(len(firsts), width)):
+            return True
+    if not all(map(_holds_entries, head.columns[1:])):
+        return False
+    cells = _plain_numbers(head.columns[not head.columns[0].is_numeric :])
+    rest = cells[:, 1:] if head.columns[0].is_numeric else cells
+    is_binary = bool(np.isin(rest, (0, 1)).all() and not rest.all())
+    return (
+        width > _WIDEST_EDGE_LIST
+        or (is_binary and table.n_rows > 1 and table.n_rows + width > 5)
+        or (width > 3 and 1 < table.n_rows < width and not np.diag(cells).any())
+    )
 
 
 def _entries(table: Table, position: int, reading: Reading) -> Floats:
@@ -271,6 +278,10 @@ def _labels(
             for one, other in zip(across, down, strict=True)
         ):
             raise reading.error("the rows and the columns of the matrix name different nodes.")
+    if down[-1].lower() in vocabulary.TOTALS:
+        raise reading.error(
+            "the last row and column are totals. Delete them.", table.line_of(table.n_rows - 1)
+        )
     labels = labels_from(down)
     seen: set[Hashable] = set()
     for label in labels:

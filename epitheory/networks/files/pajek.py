@@ -13,7 +13,7 @@ from epitheory.networks.files.context import Reading, shown
 from epitheory.networks.files.edges import Edges
 from epitheory.networks.files.text import line_at, lines
 
-_TOKEN = re.compile(r'"((?:[^"\\]|\\"(?=.*")|\\)*+)"|(\S+)')
+_TOKEN = re.compile(r'"((?:[^"\\]|\\"(?!\s|$)|\\)*+)"|(\S+)')
 _SECTION = re.compile(r'\* ?(\w*)\s*(?::\s*(\d+)\s*(?:"([^"]*)")?)?(.*)')
 _EDGE_SECTIONS = {"arcs", "edges", "arcslist", "edgeslist", "matrix"}
 _NODE_DATA = {"partition", "vector", "permutation", "cluster", "hierarchy"}

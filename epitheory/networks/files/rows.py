@@ -21,7 +21,7 @@ _TOKEN = re.compile(rf"{_QUOTED}(?!\S)|\([^()]*+\)(?!\S)|\{{(?:\}}|'.*)|\S+")
 _ENCLOSED = re.compile(r'"[^"]*+"|\([^()]*+\)|\{\'.*')
 _SPECIAL = re.compile(r'["({#%]')
 _ONLY_NUMBERS = re.compile(r"[-+.0-9eE\s]*")
-_DECIMAL_COMMA = re.compile(r"\S+\s+\S+(?:\s+[^\s,]+|\s+-?\d+,\d+)+")
+_DECIMAL_COMMA = re.compile(r"[^\s,]++\s++[^\s,]++(?:\s++(?:-?\d++,\d++|[^\s,]++))++\s*")
 
 
 class Row(NamedTuple):

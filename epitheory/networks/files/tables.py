@@ -17,6 +17,7 @@ from epitheory.networks.files.roles import find_roles
 from epitheory.networks.files.rows import Row, splitter_for
 from epitheory.networks.files.table import check_comment_signs, read_table
 
+_WIDEST = 1000
 _KONECT = re.compile(r"\s*% *(sym|asym|bip)\b.*(?:\n% *([0-9]{1,18}) +\d+ +\d+ *$)?", re.MULTILINE)
 _SNAP_KIND = re.compile(r"\s*# *(Directed|Undirected) graph")
 _SNAP_COUNT = re.compile(r"^# *Nodes: *\d+,? *Edges: *([0-9]{1,18})\b", re.MULTILINE)
@@ -33,6 +34,13 @@ def read_text_table(text: str, reading: Reading, delimiter: str | None = None) -
         return edges
     sizes = _sizes_above(sample, reading)
     layout = find_layout(sample[sizes is not None :], splitter)
+    is_too_wide = layout.width > _WIDEST and layout.width > text.count("\n") + 2
+    if is_too_wide and reading.options.columns is None:
+        raise reading.error(
+            f"a row has {layout.width:,} cells: too many for an edge, and more than a matrix of "
+            "these few rows has. The file is cut off, or has lost its line ends.",
+            layout.first_line,
+        )
     table = read_table(splitter, layout)
     if not table.n_rows:
         raise reading.error("there is a header and no edges.", layout.first_line)

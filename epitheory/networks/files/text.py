@@ -113,14 +113,20 @@ def blocks(text: str, start: int = 0) -> Iterator[str]:
 
 
 def lines(text: str, first: int = 1) -> Iterator[tuple[int, str]]:
-    """Yield each line with its number, from line `first` on."""
-    split = (line for block in blocks(text, offset_of(text, first)) for line in block.split("\n"))
-    return enumerate(split, start=first)
+    """Yield each line with its number, from line `first` on. Long blank runs are left out."""
+    for block in blocks(text, offset_of(text, first)):
+        if not block.isspace():
+            yield from enumerate(block.split("\n"), start=first)
+        first += block.count("\n") + 1
 
 
 def offset_of(text: str, line: int) -> int:
     """Return the position at which a line starts."""
-    position = 0
-    for _ in range(line - 1):
-        position = text.find("\n", position) + 1 or len(text)
+    position, left = 0, line - 1
+    while position < len(text) and (ends := text.count("\n", position, position + _BLOCK)) < left:
+        position, left = position + _BLOCK, left - ends
+    if position >= len(text):
+        return len(text)
+    for _ in range(left):
+        position = text.find("\n", position) + 1
     return position

@@ -13,16 +13,20 @@ _THINGS = {"node", "vertex", "id", "name", "label", "person", "user", "author", 
 _THINGS |= {"gene", "protein", "individual", "friend", "contact", "neighbour", "neighbor", "city"}
 _THINGS |= {"airport", "station", "country", "participant", "partner", "member", "student", "item"}
 _THINGS |= {"character", "interactor", "respondent", "patient", "animal", "species", "employee"}
+_FAMILIAR = _SOURCES | _TARGETS | _THINGS | {"weight", "time", "layer"}
+_WIDEST = 200
+"""Names beyond this many are those of a matrix, not roles."""
 _LETTER_PAIRS = (("i", "j"), ("u", "v"))
 _NUMBERED = re.compile(r"(.+?) ?([12ab]|i|j|x|y)((?: id| name)?)")
 _NEXT = {"1": "2", "a": "b", "i": "j", "x": "y"}
 
+TOTALS = {"total", "totals", "sum", "grand total"}
 _ROLES = {
     "weight": ("weight", "weights", "w", "wt", "gewicht", "peso", "poids"),
     "amount": ("value", "count", "strength", "frequency", "freq", "duration", "score", "n"),
     "time": ("time", "t", "timestamp", "date", "datetime", "day", "timestep", "step"),
     "layer": ("layer", "layers"),
-    "index": ("", "unnamed 0", "index"),
+    "index": ("unnamed 0", "index", "idx", "row", "no", "nr"),
 }
 
 
@@ -35,11 +39,12 @@ def words(name: str) -> list[str]:
 def with_role(names: Sequence[str], role: str) -> list[int]:
     """Return the positions of the names that mean `role`."""
     found = []
-    for position, name in enumerate(names):
+    for position, name in enumerate(names[:_WIDEST]):
         parts = words(name)
         core = [word for word in parts if word not in ("edge", "link", "id", "name", "contact")]
         if (
             " ".join(parts if role == "index" or not core else core) in _ROLES[role]
+            or (role == "index" and not name)
             or (role == "layer" and "layer" in parts)
             or (role == "time" and parts[:1] in (["time"], ["timestamp"]))
         ):
@@ -54,7 +59,7 @@ def weight_columns(names: Sequence[str]) -> list[int]:
 
 def end_columns(names: Sequence[str]) -> tuple[int, int] | None:
     """Return the columns whose names say that they hold the source and the target."""
-    split = [words(name) for name in names]
+    split = [words(name) for name in names[:_WIDEST]]
 
     def best(marks: set[str]) -> int | None:
         ranked = [
@@ -96,16 +101,26 @@ def _numbered_pair(plain: list[str], *, known: bool) -> tuple[int, int] | None:
 
 def is_plain_header(cells: Sequence[str]) -> bool:
     """Tell whether the cells are column names whatever stands below them."""
-    names = {" ".join(words(cell)) for cell in cells}
+    names = {" ".join(words(cell)) for cell in cells[:_WIDEST]}
     return {"source", "target"} <= names or {"from", "to"} <= names
+
+
+def has_familiar_word(cell: str) -> bool:
+    """Tell whether the cell has a word that is common in the names of columns."""
+    return any(word.removesuffix("s") in _FAMILIAR - {"de", "von"} for word in words(cell))
+
+
+def heads_a_node_table(names: Sequence[str]) -> bool:
+    """Tell whether the names start like "Id, Label", as in Gephi's table of nodes."""
+    first, second = (set(words(name)) - {"node"} for name in names[:2])
+    return first in ({"id"}, {"index"}) and second in ({"label"}, {"name"})
 
 
 def suggests_header(cells: Sequence[str]) -> bool:
     """Tell whether the cells read like column names; they may still be the names of nodes."""
-    split = [words(cell) for cell in cells]
-    familiar = _SOURCES | _TARGETS | _THINGS | {"start", "end", "weight", "time", "layer"}
+    split = [words(cell) for cell in cells[:_WIDEST]]
     return (
         end_columns(cells) is not None
-        or sum(bool(parts) and familiar.issuperset(parts) for parts in split) >= min(2, len(cells))
+        or sum(bool(parts) and _FAMILIAR.issuperset(parts) for parts in split) >= min(2, len(cells))
         or _numbered_pair([" ".join(parts) for parts in split], known=False) is not None
     )

@@ -87,6 +87,19 @@ def test_a_doubt_about_the_columns_is_refused_with_the_option_that_settles_it(te
     assert read(text, columns=columns).n_edges == len(set(CONTACTS))
 
 
+def test_contacts_between_two_groups_are_not_read_from_the_first_two_columns():
+    text = lines((20 * t, i, j + 100) for t, (i, j) in enumerate(CONTACTS))
+    with pytest.raises(ValueError, match=r"columns=\(1, 2\)"):
+        read(text)
+    assert read(text, columns=(1, 2), weights=True).edge_list()[2].sum() == 400
+
+
+def test_an_index_without_a_header_is_skipped_or_asked_about():
+    assert edges_of(read(lines((n, *pair) for n, pair in enumerate(PAIRS * 3)))) == sorted(PAIRS)
+    with pytest.raises(ValueError, match=r"columns=\(1, 2\)"):
+        read("0,1,2\n1,3,1\n2,2,3\n3,1,4\n")
+
+
 def test_columns_and_weights_are_chosen_by_name_or_position():
     text = "cost,b,a,size\n5,x,y,7\n6,y,z,8\n"
     expected = [("y", "x", 5), ("z", "y", 6)]
@@ -99,7 +112,7 @@ def test_columns_and_weights_are_chosen_by_name_or_position():
 def test_unused_weights_are_noted():
     network = read("source,target,weight\na,b,-1\nb,c,2\n")
     assert network.weights is None
-    assert noted(network, "some are zero or negative")
+    assert noted(network, "negative")
 
 
 def test_gephis_column_of_types_says_which_edges_run_both_ways():

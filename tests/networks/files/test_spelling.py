@@ -83,6 +83,10 @@ def test_every_way_of_saving_a_table_gives_the_same_network(
         "# id, dst, src\n1,b,a\n2,c,b\n",
         "Person,Friend\na,b\nb,c\n",
         "gene_A\tgene_B\na\tb\nb\tc\n",
+        "Name,Friends with\na,b\nb,c\n",
+        "idx,who,whom\n0,a,b\n1,b,c\n",
+        "hours,who,whom\n0.5,a,b\n2,b,c\n",
+        "a, b, 1.5\nb, c, 2\n",
         "V1 V2\na b\nb c\n",
         '"","from","to"\n"1","a","b"\n"2","b","c"\n',  # R's write.csv
         '"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n',  # R's write.table
@@ -108,7 +112,7 @@ def test_a_path_is_a_path_however_it_is_laid_out(text):
         ("i j\nj k\n", ("i", "j", "k")),
         ("u v\nw x\n", ("u", "v", "w", "x")),
         ("node1 node2\nnode3 node4\n", ("node1", "node2", "node3", "node4")),
-        ("a 1\n1 2\n2 3\n", ("1", "2", "3", "a")),
+        ("NA 1\n1 2\n2 3\n", ("1", "2", "3", "NA")),
         ("007 7\n7 8\n", ("007", "7", "8")),
         ("+44 44\n", ("+44", "44")),
         ("1.10 1.1\n1.1 2\n", ("1.1", "1.10", "2")),
@@ -176,6 +180,12 @@ def test_a_first_row_that_may_be_a_header_is_refused_until_it_is_settled():
         read(text)
     assert read(text, header=True).n_edges == 6
     assert read(text, header=False).n_edges == 7
+
+
+def test_names_that_look_alike_stay_apart_with_a_note():
+    network = read("Ann,Bob\nBob,ANN\n")
+    assert network.n_nodes == 3
+    assert noted(network, "'ANN' and 'Ann'")
 
 
 def test_rows_that_start_with_a_hashtag_are_not_silently_taken_for_comments():
