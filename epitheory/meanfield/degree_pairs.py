@@ -181,6 +181,6 @@ class DegreePairs(Flow):
         moves, whole = self._moves(self._state(variables))
         return drift(moves, self._state(variables)).ravel(), whole
 
-    def stiff_part(self, variables: Floats) -> sparse.sparray:
+    def stiff_part(self, variables: Floats) -> sparse.coo_array:
         state = self._state(variables)
         return jacobian(self._moves(state)[0], *state.shape)

@@ -65,7 +65,7 @@ class Flow(Equations):
         """Return the time derivative of the variables, and the moves of the law."""
 
     @abstractmethod
-    def stiff_part(self, variables: Floats) -> sparse.sparray:
+    def stiff_part(self, variables: Floats) -> sparse.coo_array:
         """Return the Jacobian with the forces held fixed, which has all the fast rates."""
 
     def law(self, variables: Floats) -> Floats:

@@ -183,7 +183,9 @@ def _hit(chances: Values, edges: Indices | Ints | int, degrees: Ints, trials: in
     Each edge would fire with its chance, independently; some trial must draw one that would.
     """
     if np.max(edges) <= 1:
-        return -chances * edges * np.expm1(trials * _log_not(ratio(1.0, degrees * 1.0)))
+        return (
+            -chances * edges * np.expm1(trials * _log_not(ratio(1.0, degrees.astype(np.float64))))
+        )
     from scipy.stats import binom  # slow to import
 
     hit, some = np.zeros(degrees.size), np.arange(degrees.size)

@@ -11,10 +11,12 @@ from epitheory._types import Floats
 from epitheory.meanfield.equations import Equations
 from epitheory.meanfield.generation import EndlessInfectionError, TooLargeError
 from epitheory.meanfield.search import leading_mode
+from epitheory.meanfield.shape import Shape
 
 _RTOL = 1e-9
 """The size of the last step, which leaves an error about a thousand times smaller."""
-_MAX_NEWTON_STEPS = 200
+_MAX_NEWTON_STEPS = 100
+_MAX_FAILED_SOLVES = 6
 _KRYLOV_BYTES = 400_000_000
 _CRITICAL = 1e-11
 """A growth factor this close to 1 cannot be told from it."""
@@ -28,7 +30,7 @@ def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
     shape = equations.shape
     spreads, notes = _spreads(equations)
     if spreads is False:
-        return equations.disease_free(), _notes_below_threshold(equations)
+        return equations.disease_free(), _other_states(shape)
 
     def is_extinct(unknowns: Floats) -> bool:
         return bool(equations.settled(unknowns)[shape.active].max() < _EXTINCT)
@@ -55,9 +57,9 @@ def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
             "susceptible again. The outcome depends on the start, so ask for a trajectory."
         )
     if spreads is None and shape.rests_when_healthy:
-        return equations.disease_free(), notes
+        return equations.disease_free(), notes or _other_states(shape)
     if spreads is None:
-        law[shape.active] = 0.0
+        law[shape.active], notes = 0.0, notes or _other_states(shape)
     return law, notes
 
 
@@ -76,13 +78,13 @@ def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:
         )
 
 
-def _notes_below_threshold(equations: Equations) -> tuple[str, ...]:
-    if equations.shape.touches_only_healthy:
+def _other_states(shape: Shape) -> tuple[str, ...]:
+    """Warn where a rare infection's dying out need not be the whole story."""
+    if shape.touches_only_healthy and set(shape.partners) <= set(shape.active):
         return ()
     return (
-        "The disease-free state is stable. With contacts that change other states than the "
-        "disease-free ones, an endemic state may be stable too; a trajectory from initial='all' "
-        "would show it.",
+        "A rare infection dies out. But some contacts involve states that only infection brings, "
+        "so other steady states may be stable too. A trajectory from initial='all' would show one.",
     )
 
 
@@ -96,6 +98,7 @@ def _iterated(update: Update, unknowns: Floats, sweeps: int) -> Floats:
 
 
 def _newton(update: Update, unknowns: Floats, may_stop: Callable[[Floats], bool]) -> Floats:
+    failures = 0
     for _ in range(_MAX_NEWTON_STEPS):
         updated = update(unknowns)
         if (
@@ -107,6 +110,9 @@ def _newton(update: Update, unknowns: Floats, may_stop: Callable[[Floats], bool]
         step, solved = _newton_step(update, unknowns, updated)
         if solved and _is_small(step, unknowns, _RTOL):
             return np.maximum(unknowns + step, 0.0)
+        failures = 0 if solved else failures + 1
+        if failures == _MAX_FAILED_SOLVES:
+            break
         # Zero is a fixed point too, and attracts Newton's method from too little infection.
         # A row that is still growing and yet is sent towards zero needs more instead.
         totals = unknowns.sum(axis=1)
@@ -117,8 +123,8 @@ def _newton(update: Update, unknowns: Floats, may_stop: Callable[[Floats], bool]
         else:
             unknowns = update(np.maximum(unknowns + step, unknowns / 100))
     raise ConvergenceError(
-        f"The steady state did not converge in {_MAX_NEWTON_STEPS} Newton steps. The equations "
-        "may oscillate or have many steady states; ask for a trajectory."
+        "The steady state did not converge. The equations may oscillate, or have many steady "
+        "states; ask for a trajectory."
     )
 
 

@@ -68,7 +68,7 @@ class Integrator:
         return np.append(change, activations(self._flow.shape, moves, self._flow.law(own)))
 
     def _jacobian(self, _: float, variables: Floats) -> sparse.csc_array:
-        part = sparse.coo_array(self._flow.stiff_part(variables[: self._size]))
+        part = self._flow.stiff_part(variables[: self._size])
         return sparse.csc_array((part.data, (part.row, part.col)), shape=(variables.size,) * 2)
 
     def _level(self, variables: Floats) -> float:

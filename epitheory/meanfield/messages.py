@@ -9,7 +9,7 @@ from epitheory._types import Floats
 from epitheory.meanfield.chains import Moves, add, drift, ratio, stationary
 from epitheory.meanfield.classes import singletons
 from epitheory.meanfield.equations import Flow, jacobian
-from epitheory.meanfield.generation import Course, Generation, scaled
+from epitheory.meanfield.generation import Course, Generation, scaled, stacked
 from epitheory.meanfield.links import Links
 from epitheory.meanfield.populations import contact_rates
 from epitheory.meanfield.shape import Shape
@@ -73,10 +73,12 @@ class Messages(Flow):
         gain = law[self._reaction.source][self._links.heads] * forces
         return np.concatenate((drift(moves, law).ravel(), gain - self._recovery * messages)), moves
 
-    def stiff_part(self, variables: Floats) -> sparse.sparray:
+    def stiff_part(self, variables: Floats) -> sparse.coo_array:
         law, n_links = self.law(variables), len(self._links)
         moves, forces = self._forces(variables[law.size :])
         susceptible = self._reaction.source * len(self.classes) + self._links.heads
         gain = sparse.csr_array((forces, susceptible, np.arange(n_links + 1)), (n_links, law.size))
         nodes = jacobian(moves, self.shape.n_states, len(self.classes))
-        return sparse.block_array([[nodes, None], [gain, sparse.diags_array(-self._recovery)]])
+        decay = sparse.diags_array(-self._recovery, format="csr")
+        apart = sparse.csr_array((law.size, n_links))
+        return stacked([[nodes.tocsr(), apart], [gain, decay]]).tocoo()

@@ -81,5 +81,5 @@ class IndependentNodes(Flow):
         moves = self._moves(law)
         return drift(moves, law).ravel(), moves
 
-    def stiff_part(self, variables: Floats) -> sparse.sparray:
+    def stiff_part(self, variables: Floats) -> sparse.coo_array:
         return jacobian(self._moves(self.law(variables)), self.shape.n_states, len(self.classes))

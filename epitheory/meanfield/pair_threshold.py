@@ -127,7 +127,8 @@ def _on_links(links: Links, course: Course, direct: Floats, echo: Floats) -> Gen
         ]
         for by_effect in zip(direct, echo, strict=True)
     ]
-    return Generation(
-        stacked(blocks),
-        lambda vector: course.infected((arrives.T @ vector.reshape(-1, n_links).T).T),
-    )
+
+    def activity(vector: Floats) -> Floats:
+        return course.infected(np.array([arrives.T @ row for row in vector.reshape(-1, n_links)]))
+
+    return Generation(stacked(blocks), activity)

@@ -183,13 +183,13 @@ class Pairs(Flow):
         moves = np.array(order, dtype=np.int64).reshape(-1, 2)
         return order, moves, spontaneous, np.ones(self._kinds.size) * self._counts
 
-    def stiff_part(self, variables: Floats) -> sparse.sparray:
+    def stiff_part(self, variables: Floats) -> sparse.coo_array:
         n_states, forces = self.shape.n_states, self._forces(self._pairs(variables))
         totals = self._totals(forces)
         nodes = jacobian(self._node_moves(totals), n_states, len(self.classes))
         moves = self._pair_moves(forces, totals, slice(None))
         pairs = jacobian(moves, n_states**2, self._kinds.size)
-        return sparse.csr_array(sparse.block_diag([nodes, pairs]))
+        return sparse.coo_array(sparse.block_diag([nodes, pairs]))
 
 
 def _take(values: Values, where: Ints | Mask) -> Values:

@@ -139,7 +139,7 @@ class Search:
 
     def _nearer(self, point: float, generation: Generation, vector: Floats) -> float:
         """Return where `vector` would just persist, or failing that a step in that direction."""
-        quotient, length = generation.form(vector), vector @ vector
+        quotient, length = generation.form(vector), float(vector @ vector)
         if quotient > 0:
             root = self._frozen_root(point, _log(quotient / length), vector, quotient)
             if root is not None:
@@ -215,7 +215,7 @@ def _rough_vector(matrix: sparse.csr_array, start: Floats, tolerance: float) -> 
         )
     except linalg.ArpackError:
         return start
-    return np.abs(vectors[:, 0])
+    return np.asarray(np.abs(vectors[:, 0]))
 
 
 def _proportion(matrix: sparse.csr_array, other: sparse.csr_array) -> float:

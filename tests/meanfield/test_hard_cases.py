@@ -277,3 +277,15 @@ def test_the_pair_threshold_needs_no_compiler():
         "sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+def test_without_a_linearisation_the_steady_state_is_followed_down_to_its_onset():
+    def prevalence(rate):
+        return et.steady_state(partial_immunity(rate), KARATE, method="pqmf").prevalence
+
+    low, high = 0.19, 0.2
+    for _ in range(8):
+        middle = (low + high) / 2
+        low, high = (low, middle) if prevalence(middle) else (middle, high)
+    # A solver that fell to zero too early would leave a jump; the slope here is about 2.
+    assert 0 < prevalence(high) < 3 * (high - low)
