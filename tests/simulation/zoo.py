@@ -56,9 +56,10 @@ def tables(rule, network):
 
     heal = Contact("I", "S", by="S", rate=by_node(network, 0.3, 0.1, 0.6), rule=rule)
     crowd = Contact("I", "R", by="I", rate=0.4, rule=rule)
-    uneven = infect("E", by_node(network, 0.7, 0.3, 0.5, 0.0, 0.6))
+    uneven = infect("E", by_node(network, 0.7, 0.3, 0.5, 0.4, 0.6))
     found = {
         "SI": Process("SI", [infect("I")]),
+        "SI with a node that resists": Process("SI", [infect("I", by_node(network, 0.7, 0, 0.4))]),
         "SIS": Process("SI", [infect("I"), move("I", "S", 0.6)]),
         "SIR": Process("SIR", [infect("I"), move("I", "R", 0.6)]),
         "SIRS": Process("SIR", [infect("I"), move("I", "R", 0.6), move("R", "S", 0.4)]),

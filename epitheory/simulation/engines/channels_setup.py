@@ -17,7 +17,8 @@ from epitheory.simulation.engines.rows import ROW, encode_rows
 
 def timed_rows(table: Process) -> list[Transition]:
     """Return the transitions with clocks. Contacts come first, and so win a tie."""
-    return [row for row in (*table.contacts, *table.spontaneous) if row.wait is not None]
+    rows: list[Transition] = [*table.contacts, *table.spontaneous]
+    return [row for row in rows if row.wait is not None]
 
 
 def build_channels(table: Process, network: Network) -> Channels:

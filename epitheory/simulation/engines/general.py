@@ -37,6 +37,7 @@ from epitheory.simulation.engines.roster import (
     write_entries,
 )
 from epitheory.simulation.engines.rows import ANY, BROADCAST, NOBODY, SPONTANEOUS
+from epitheory.simulation.prefetch import prefetch
 
 
 class General(NamedTuple):
@@ -127,11 +128,12 @@ def _pick(engine: General, total: float) -> tuple[int, int]:
     if member >= roster.lengths[group]:  # by rounding
         return -1, NOBODY
     node, state = whole(roster.members[roster.starts[group] + member]), roster.state_of_list[group]
-    rest, index, end = (
-        uniform(stream) * weight,
-        channels.first_rows[state],
-        channels.first_rows[state + 1],
-    )
+    # Whatever the node does next, these fetches then overlap with that of its rates.
+    prefetch(channels.indptr, node)
+    prefetch(roster.place, node)
+    prefetch(roster.list_of, node * roster.list_of.shape[1])
+    rest = uniform(stream) * weight
+    index, end = channels.first_rows[state], channels.first_rows[state + 1]
     for row in range(index, end):
         rest -= channels.attempts[node, row]
         index += rest >= 0

@@ -22,7 +22,7 @@ from epitheory.simulation.stream import Stream
 class Marks(NamedTuple):
     """What has fired in this step; empty between steps."""
 
-    count: Ints
+    size: Ints
     nodes: Indices
     is_marked: Mask
     hits: Indices
@@ -47,7 +47,7 @@ def step(
     for state in range(core.counts.size):
         work += _mark_by_edge(roster, stubs, marks, order, state, core.stream)
 
-    for place in range(marks.count[0]):
+    for place in range(marks.size[0]):
         node = whole(marks.nodes[place])
         before = whole(roster.state[node])
         after, other = _choose(stubs, marks, node, before, core.stream)
@@ -61,7 +61,7 @@ def step(
         marks.is_marked[node] = False
         for option in range(marks.hits.shape[1]):
             marks.hits[node, option] = 0
-    marks.count[0] = 0
+    marks.size[0] = 0
     return work
 
 
@@ -69,8 +69,8 @@ def step(
 def _mark(marks: Marks, node: int, option: int, other: int, stream: Stream) -> None:
     if not marks.is_marked[node]:
         marks.is_marked[node] = True
-        marks.nodes[marks.count[0]] = node
-        marks.count[0] += 1
+        marks.nodes[marks.size[0]] = node
+        marks.size[0] += 1
     marks.hits[node, option] += 1
     if below(stream, marks.hits[node, option]) == 0:
         marks.others[node, option] = other

@@ -124,6 +124,9 @@ class _Courses:
         if self._start.random_seeds:
             initial[diary.first_infection == 0] = self._start.seed_state
         changes = np.ascontiguousarray(np.concatenate(diary.changes).T)
+        # A wait can be so short as to round to zero, and what it infected is no seed.
+        nodes, firsts = np.unique(changes[NODE], return_index=True)
+        initial[nodes] = changes[BEFORE, firsts]
         return EventLog(
             states=self._table.states,
             initial=initial,
