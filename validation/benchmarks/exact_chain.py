@@ -22,7 +22,8 @@ RATE = 0.3
 def random_graph(n_nodes: int) -> "nx.Graph[Any]":
     """Return a connected graph of mean degree 5."""
     graphs = (nx.gnm_random_graph(n_nodes, 5 * n_nodes // 2, seed=seed) for seed in range(1000))
-    return next(graph for graph in graphs if nx.is_connected(graph))
+    connected: nx.Graph[Any] = next(graph for graph in graphs if nx.is_connected(graph))
+    return connected
 
 
 def ours(process: et.Process, graph: "nx.Graph[Any]") -> tuple[float, float]:
