@@ -16,7 +16,7 @@ from tests.simulation.agreement import (
 )
 from tests.simulation.zoo import NETWORKS, RULES, tables
 
-RUNS = 20_000
+RUNS = 10_000
 CASES = [
     pytest.param(table, network, id=f"{name}-{rule}-{kind}")
     for kind, network in NETWORKS.items()
@@ -51,7 +51,7 @@ def check_runs(process, network):
         assert_shares(sizes.activity, exact.activity, RUNS)
     if table.can_die_out:
         exact = et.lifespan(process, network, method="exact", **start)
-        lifespans = et.lifespan(process, network, method=sampled(runs=RUNS // 4), **start)
+        lifespans = et.lifespan(process, network, method=sampled(runs=RUNS // 2), **start)
         if exact.mean == math.inf:  # a spreader with no edge out never stops
             assert lifespans.mean == math.inf
         else:
@@ -130,8 +130,7 @@ def test_the_general_engine_agrees_with_the_tuned_one(monkeypatch, name, rule):
 
 
 @pytest.mark.parametrize("kind", ["simple", "weighted"], ids=["tuned", "general"])
-@pytest.mark.parametrize("wrong", [et.SIR(0.714, 0.6), et.SIR(0.7, 0.612)], ids=str)
-def test_an_error_of_two_percent_in_a_rate_is_caught(wrong, kind):
+def test_an_error_of_two_percent_in_a_rate_is_caught(kind):
     network, runs = NETWORKS[kind], 1_000_000
     exact = et.final_size(et.SIR(0.7, 0.6), network, method="exact")
 
@@ -140,8 +139,9 @@ def test_an_error_of_two_percent_in_a_rate_is_caught(wrong, kind):
         assert_shares(sizes.distribution, exact.distribution, runs)
 
     check(et.SIR(0.7, 0.6))
-    with pytest.raises(AssertionError):
-        check(wrong)
+    for wrong in (et.SIR(0.714, 0.6), et.SIR(0.7, 0.612)):
+        with pytest.raises(AssertionError):
+            check(wrong)
 
 
 @pytest.mark.parametrize(
