@@ -90,6 +90,8 @@ def is_listed(value: Any) -> bool:
 
 
 def _is_axis(value: Any, slot: Slot) -> bool:
+    if slot.kind == "network" and slot.depth == 0 and getattr(value, "ndim", 1) == 2:
+        return False  # a matrix, or rows of edges
     if not is_listed(value) or slot.depth == 0:
         return is_listed(value)
     if len(value) == 0:
@@ -144,6 +146,8 @@ def _label(value: Any) -> Label:
 
 def described(value: Any) -> str:
     """Write a value or a recipe in one short line."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, Mapping):
         head = next((key for key in ("name", "model") if key in value), None)
         rest = ", ".join(f"{key}={described(item)}" for key, item in value.items() if key != head)

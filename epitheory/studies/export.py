@@ -13,6 +13,7 @@ from epitheory._output import PathLike, replacing
 from epitheory._types import Mask
 from epitheory.studies.extras import needed
 from epitheory.studies.identity import plain
+from epitheory.studies.quantities import METHOD_DIMENSION
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,7 +75,7 @@ def table_rows(table: "xr.Dataset", names: list[str]) -> Iterator[list[Any]]:
     if "unused_axes" in table:
         shown, unused = column(table.status, task_cells(table)), column(table.unused_axes)
     header = [*fixed, *dimensions, *names]
-    yield header
+    yield ["method" if name == METHOD_DIMENSION else name for name in header]
     for index in np.flatnonzero(shown):
         row = [*fixed.values(), *(values[index] for values in columns)]
         for name in () if unused is None else unused[index].split():

@@ -14,7 +14,7 @@ from epitheory._output import PathLike
 from epitheory.plotting import _COLOURS, add_legend, new_axes, save_figure
 from epitheory.studies.averages import average
 from epitheory.studies.axes import described
-from epitheory.studies.quantities import error_of
+from epitheory.studies.quantities import METHOD_DIMENSION, error_of
 from epitheory.studies.scaling import Extrapolation, LocalSlopes, PowerLaw, local_slopes
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def _dots(axes: Axes, x: Any, y: Any, errors: Any) -> object:
 
 
 def _named(axis: str, label: Any) -> str:
-    return str(label) if axis == "method" else f"{axis} = {described(label)}"
+    return str(label) if axis == METHOD_DIMENSION else f"{axis} = {described(label)}"
 
 
 def _goodness(fit: PowerLaw | Extrapolation) -> str:

@@ -18,7 +18,7 @@ from epitheory.questions.support import check_question
 from epitheory.studies.axes import Label, Option, is_listed, product
 from epitheory.studies.blueprints import Blueprint, Given
 from epitheory.studies.identity import canonical, digest, plain
-from epitheory.studies.quantities import FACTS, error_of, quantities_of
+from epitheory.studies.quantities import FACTS, METHOD_DIMENSION, error_of, quantities_of
 from epitheory.studies.recipes import Expander
 from epitheory.studies.tasks import Task
 from epitheory.studies.vocabulary import Slot
@@ -165,7 +165,11 @@ def _axes(
     labels: dict[str, dict[Label, None]] = {name: {} for part in parts for name in part.choices}
     for choices, _ in settings:
         for name, choice in choices.items():
-            if name in taken or name in FACTS or name in ("sample", "time"):
+            if (
+                name in taken
+                or name in FACTS
+                or name in ("sample", "samples", "time", METHOD_DIMENSION)
+            ):
                 raise ValueError(
                     f"{choice.path} would be the axis {name!r}, which the table needs for itself. "
                     'Name it, as in {axis = "beta", values = [...]}.'

@@ -39,6 +39,9 @@ FACTS: dict[str, Any] = {
 }
 """What a table says of each task beside its quantities, and the value that stands for nothing."""
 
+METHOD_DIMENSION = "by"
+"""Not "method": ``table.sel(method="qmf")`` sets an option of xarray's, and selects nothing."""
+
 _RESULTS: dict[Question, type[Result]] = {
     "threshold": Threshold,
     "steady_state": SteadyState,

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EXPONENTS = np.geomspace(0.02, 8.0, 121)
+_FURTHER_TERMS = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,8 +91,8 @@ class Extrapolation(_Fit):
     limit
         The value at infinite size. Its error joins the fit's own with `truncation`.
     truncation
-        How far one more term moves the limit, beyond what noise explains. NaN if that could not
-        be fitted.
+        How far other numbers of terms move the limit, beyond what noise explains. NaN if none
+        could be fitted.
     exponent
         With the error 0 if it was given.
     amplitudes
@@ -196,6 +197,8 @@ def extrapolate(
     -----
     The error of an extrapolation is mostly that of its model. So the fit is repeated with one more
     term, and the part of the limit's shift that noise does not explain is added in quadrature.
+    For values without errors, that is the largest shift with up to three more terms; where there
+    are too few points for those, also with one term fewer.
 
     Examples
     --------
@@ -211,13 +214,9 @@ def extrapolate(
             f"The values do not approach a limit as a power of the size between {_EXPONENTS[0]:g} "
             f"and {_EXPONENTS[-1]:g}. Give the exponent, or larger sizes."
         )
-    fit, notes, truncation = series.fit, series.fit.notes, math.nan
-    if (longer := _series(points, exponent, terms + 1)) is None:
-        notes += ("One more term could not be fitted, so the error is the fit's own only.",)
-    else:
-        shift = longer.coefficients[0] - series.coefficients[0]
-        by_noise = max(0.0, longer.fit.noise[0, 0] - fit.noise[0, 0])
-        truncation = math.sqrt(max(0.0, shift**2 - by_noise))
+    fit, notes = series.fit, series.fit.notes
+    if math.isnan(truncation := _truncation(points, exponent, series)):
+        notes += ("No other number of terms could be fitted, so the error is the fit's own only.",)
     error = math.sqrt(fit.covariance[0, 0] + np.nan_to_num(truncation) ** 2)
     exponent_error = math.sqrt(fit.covariance[-1, -1]) if exponent is None else 0.0
     if exponent_error > series.exponent / 3:
@@ -240,6 +239,23 @@ class _Series(NamedTuple):
     exponent: float
     coefficients: Floats
     fit: Solution
+
+
+def _truncation(points: Points, exponent: float | None, series: _Series) -> float:
+    """Return the largest shift of the limit, beyond noise, among fits with other lengths."""
+    terms = series.coefficients.size - 1
+    lengths = [terms + 1]
+    if not points.is_weighted:
+        # Two lengths can agree by chance, where the limit turns as terms are added.
+        spare = min(series.fit.degrees_of_freedom, _FURTHER_TERMS)
+        lengths = [terms + more for more in range(1, spare + 1)]
+        lengths += [terms - 1] if spare < _FURTHER_TERMS and terms > 1 else []
+    shifts = []
+    for other in filter(None, (_series(points, exponent, length) for length in lengths)):
+        shift = other.coefficients[0] - series.coefficients[0]
+        by_noise = max(0.0, other.fit.noise[0, 0] - series.fit.noise[0, 0])
+        shifts.append(math.sqrt(max(0.0, shift**2 - by_noise)))
+    return max(shifts, default=math.nan)
 
 
 def _series(points: Points, exponent: float | None, terms: int) -> _Series | None:

@@ -48,9 +48,10 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        One dimension for each axis, then ``sample`` and ``method``. Each quantity, such as
-        ``rate``, has its standard error in ``rate_error``. ``status`` tells which tasks failed or
-        did not converge, and either also gives a warning.
+        One dimension for each axis, then ``sample``, and ``by`` for the methods, as in
+        ``table.sel(by="qmf")``. Each quantity, such as ``rate``, has its standard error in
+        ``rate_error``. ``status`` tells which tasks failed or did not converge, and either also
+        gives a warning.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from epitheory.results.encoding import decode
 from epitheory.studies.axes import Label, described
 from epitheory.studies.extras import needed
 from epitheory.studies.plan import Point
-from epitheory.studies.quantities import FACTS, error_of
+from epitheory.studies.quantities import FACTS, METHOD_DIMENSION, error_of
 from epitheory.studies.study import Study
 from epitheory.studies.tasks import Outcome, library_version
 
@@ -48,10 +48,14 @@ def dataset_of(study: Study, outcomes: Mapping[str, Outcome]) -> "xr.Dataset":
                 _put(numbers[error_of(name)], cell, when, error)
     coordinates = {name: _coordinate(labels) for name, labels in plan.axes.items()}
     variables = {name: (axes + ["time"] * len(in_time), data) for name, data in numbers.items()}
-    return needed("xarray").Dataset(
-        variables | {name: (axes, data) for name, data in facts.items()},
-        coords=coordinates | ({"time": times} if in_time else {}),
-        attrs=_attributes(study),
+    return (
+        needed("xarray")
+        .Dataset(
+            variables | {name: (axes, data) for name, data in facts.items()},
+            coords=coordinates | ({"time": times} if in_time else {}),
+            attrs=_attributes(study),
+        )
+        .rename(method=METHOD_DIMENSION)
     )
 
 
