@@ -14,7 +14,7 @@ Words: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 def new_stream(seed: np.random.SeedSequence) -> Stream:
     """Return the state of a generator of its own."""
-    return seed.generate_state(4, np.uint64)
+    return seed.generate_state(4, np.uint64).astype(np.uint64)
 
 
 @inlined

@@ -28,7 +28,7 @@ _MAX_STEPS = 256
 
 
 class Lists(NamedTuple):
-    """Lists side by side in `members`. List g fills the places from ``starts[g]`` to ``ends[g]``."""
+    """Lists side by side in `members`. List g runs from ``starts[g]`` to ``ends[g]``."""
 
     members: Words
     starts: Longs
@@ -85,8 +85,8 @@ def draw_batch(lists: Lists, batch: Batch, stream: Stream, exact_waits: bool) ->
         draw, words = next_uniform(words)
         positions[step] = draw * total
         batch.groups[step] = 0
-    for group in range(ONE, U64(lists.ends.size)):
-        before = batch.rate_before[group]
+    for later in range(ONE, U64(lists.ends.size)):
+        before = batch.rate_before[later]
         for step in range(size):
             batch.groups[step] += np.uint32(positions[step] >= before)
     # One number picks the list, the place in it, and what the node there does.
@@ -118,7 +118,7 @@ def _set_caps(lists: Lists, batch: Batch) -> tuple[U64, float]:
     """
     needed, occupied = 0.0, 1
     for group in range(U64(lists.ends.size)):
-        length = np.int64(lists.ends[group] - lists.starts[group])
+        length = int(np.int64(lists.ends[group] - lists.starts[group]))
         needed += length * lists.rates[group]
         occupied += length
     size = min(_MAX_STEPS, (int(5 * math.sqrt(occupied)) + 7) // 8 * 8)

@@ -149,10 +149,10 @@ def _attempt(engine: Tuned, rule: int, site: U64, slot: U64) -> tuple[int, bool]
     if rule == ANY and not _is_set(engine.taken, target):
         # Every infected neighbour attempts at the full rate, so only one of them may count: the
         # first in the target's row, through the first of its parallel edges.
-        word = target * ROW + ONE
-        while not _is_set(engine.taken, U64(rows[word])):
-            word += ONE
-        if rows[word] != site or (slot > ONE and rows[row + slot - ONE] == target):
+        first = target * ROW + ONE
+        while not _is_set(engine.taken, U64(rows[first])):
+            first += ONE
+        if rows[first] != site or (slot > ONE and rows[row + slot - ONE] == target):
             target = site
     return _infect(engine, target)
 

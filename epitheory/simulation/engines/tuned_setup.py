@@ -41,7 +41,7 @@ def fits_tuned_engine(table: Process, network: Network) -> bool:
         and (contact.source, contact.target, contact.by) == (susceptible, infected, infected)
         and contact.by_becomes is None
         and contact.between_layers is None
-        # This rule looks up who infects a node in the node's own row, by the bits "not susceptible".
+        # This rule finds a node's infectors in its own row, by the bits "not susceptible".
         and not (contact.rule == "any" and (network.directed or bool(immune)))
     )
 
@@ -62,7 +62,7 @@ def tuned_maker(
     slots = np.append(rates * slots_per_rate, [0.0] * len(waning))
     rates = np.append(rates, waning)
     sizes = np.append(sizes, np.full(len(waning), network.n_nodes)).astype(np.uint64)
-    starts = np.cumsum(sizes + 1) - (sizes + 1)
+    starts = (np.cumsum(sizes + 1) - (sizes + 1)).astype(np.uint64)
     blocks = np.arange(0, layout.node_at.size, BLOCK)
     class_of_block = (np.searchsorted(first_sites, blocks, side="right") - 1).astype(np.uint8)
 

@@ -12,12 +12,15 @@ from epitheory.results import Estimate
 from epitheory.simulation.engines.choice import engine_maker
 from epitheory.simulation.stationary.experiment import Experiment, typical_rate
 from epitheory.simulation.stationary.replica import Replica
-from epitheory.simulation.stationary.sampling import EVENTS, OCCUPIED, SAMPLES, TIME
-from epitheory.simulation.stationary.statistics import Diagnosis, diagnose, jackknife
+from epitheory.simulation.stationary.sampling import EVENTS, EXTINCTIONS, OCCUPIED, SAMPLES, TIME
+from epitheory.simulation.stationary.statistics import Diagnosis, diagnose, jackknife, mean_infected
+from epitheory.simulation.stationary.stored import BIAS_PER_VARIANCE, renewals
 from epitheory.simulation.workers import Workers
 
 Ending: TypeAlias = Literal["converged", "unrelaxed", "out of time"]
 
+_MEASURED_SHARE = 0.7  # of a run, typically; the rest is warm-up
+_MIXING_SAMPLES = 256
 _FROZEN_DOUBLINGS = 5
 _EVENTS_BEFORE_GIVING_UP = 5e7
 _ROUGH_MAX_SAMPLES = 1 << 14
@@ -54,7 +57,25 @@ class Ensemble:
 
     def estimate(self, statistic: Callable[[Floats], Floats]) -> Estimate:
         """Return a statistic of the measurement, with its standard error."""
-        return jackknife(statistic, self.tallies)
+        estimate = jackknife(statistic, self.tallies)
+        # Stopping as soon as the error is small enough favours runs that underestimate it. The
+        # halves of the replicas give a steadier lower bound, which takes that favour away.
+        floor = jackknife(statistic, np.concatenate(self._halves())).error
+        return Estimate(estimate, max(estimate.error, floor) * self.allowance)
+
+    @property
+    def allowance(self) -> float:
+        """The factor that widens an error to cover the bias of a list that is still growing."""
+        method, tallies = self._experiment.method, self.tallies
+        extinctions = tallies[:, EXTINCTIONS].mean()
+        if method.restart != "quasistationary" or method.refresh_rate or extinctions == 0:
+            return 1.0
+        mean = jackknife(mean_infected, tallies)
+        if not (mean > 0 and math.isfinite(mean.error)):
+            return 1.0
+        # The list is worth a piece of one replica, so its variance is this many times the mean's.
+        lists = len(tallies) * renewals.py_func(extinctions)  # type: ignore[attr-defined]
+        return math.hypot(1, BIAS_PER_VARIANCE * lists * _MEASURED_SHARE * mean.error / mean)
 
     def refine(
         self,
@@ -69,11 +90,8 @@ class Ensemble:
         A `rough` measurement only guides a search. Its length is bounded, and it puts up with a
         disagreement that adds little to the susceptibility.
         """
-        if not self._segments:
-            # Small networks can afford a length at which the checks have real power.
-            shortest = int(np.clip(2e5 / self._experiment.network.n_nodes, 4, 128))
-            if not (self._run(workers, 2 * shortest) and self._begin_anew(workers, 4 * shortest)):
-                return "out of time"
+        if not self._segments and not self._start(workers):
+            return "out of time"
         frozen_for = 0
         while True:
             measured, estimate = self._measured, self.estimate(statistic)
@@ -96,6 +114,22 @@ class Ensemble:
                 in_time = self._run(workers, max(needed - measured, measured / 4))
             if not in_time:
                 return "out of time"
+
+    def _start(self, workers: Workers) -> bool:
+        """Warm up, and make a first measurement."""
+        # Small networks can afford a length at which the checks have real power.
+        shortest = int(np.clip(2e5 / self._experiment.network.n_nodes, 4, 128))
+        # Restarts from random nodes let the longest-lived part of the chain into every list.
+        # They end well before the measurement, which they would bias.
+        mixed = 0
+        while self._experiment.list_can_trap and mixed < _MIXING_SAMPLES:
+            mixed += 4 * shortest
+            if not self._run(workers, 4 * shortest, newcomers=0.5):
+                return False
+            if not self._segments[-1][:, EXTINCTIONS].any():
+                break
+        warm_up = max(2 * shortest, 2 * mixed)
+        return self._run(workers, warm_up) and self._begin_anew(workers, 2 * warm_up)
 
     @property
     def _measured(self) -> int:
@@ -125,11 +159,12 @@ class Ensemble:
             replica.forget()
         return self._run(workers, n_samples)
 
-    def _run(self, workers: Workers, n_samples: float) -> bool:
+    def _run(self, workers: Workers, n_samples: float, newcomers: float = 0.0) -> bool:
         """Add so many samples for each replica; return False if time ran out."""
         for _ in range(2):
             tallies = [
-                replica.plan(math.ceil(n_samples / 2), self._spacing) for replica in self.replicas
+                replica.plan(math.ceil(n_samples / 2), self._spacing, newcomers)
+                for replica in self.replicas
             ]
             in_time = workers.run([replica.work for replica in self.replicas])
             if not in_time:
@@ -141,10 +176,12 @@ class Ensemble:
                 if self._measured < sum(segment[0, SAMPLES] for segment in self._discarded):
                     self._segments = self._discarded  # what there is, is the measurement before
                 return False
-        lengths = np.cumsum([segment[0, SAMPLES] for segment in self._segments])
-        middle = 1 + int(np.abs(lengths[:-1] - lengths[-1] / 2).argmin())
-        halves = (
-            np.sum(part, axis=0) for part in (self._segments[:middle], self._segments[middle:])
-        )
-        self.diagnosis = diagnose(*halves)
+        self.diagnosis = diagnose(*self._halves())
         return True
+
+    def _halves(self) -> list[Floats]:
+        """Return the tallies of the earlier and the later part, or of the only one there is."""
+        lengths = np.cumsum([segment[0, SAMPLES] for segment in self._segments])
+        middle = 1 + int(np.abs(lengths - lengths[-1] / 2).argmin())
+        parts = self._segments[:middle], self._segments[middle:]
+        return [np.sum(part, axis=0) for part in parts if part]

@@ -25,17 +25,20 @@ class Experiment:
         self.seeds = np.random.SeedSequence(method.rng)
         self.measured = _measured_nodes(network, method)
         self.n_measured = network.n_nodes if self.measured is None else int(self.measured.sum())
-        # More replicas give a surer error bar, but each has to relax, and to be held in memory.
-        self.n_replicas = 32 if network.n_nodes <= 300 else 16 if network.n_nodes <= 5000 else 8
-        self.list_length = method.stored or int(np.clip(2 / method.rtol, 1000, 100_000))
+        # More replicas give a surer error bar, but each has to relax and fill its own list.
+        self.n_replicas = 16 if network.n_nodes <= 5000 else 8
+        self.list_length = method.stored or int(np.clip(10 / method.rtol, 2000, 200_000))
         self.notes: list[str] = []
 
-        # A list can only hold what its replica has reached. Where some nodes cannot reach others,
-        # a vanishing share of random restarts lets the longest-lived part take the list over.
-        apart = not network.is_annealed and (
-            network.directed or _reached(network.indptr, network.indices) < network.n_nodes
+        apart = not (network.is_annealed or network.directed) and (
+            _reached(network.indptr, network.indices) < network.n_nodes
         )
-        if apart and not network.directed and method.restart == "quasistationary":
+        by_node = any(isinstance(rate, Mapping) for rate in table.rates)
+        self.list_can_trap = method.restart == "quasistationary" and (
+            apart or network.directed or by_node or not table.is_markovian
+        )
+        """Whether a short list can lose, for good, configurations that belong in it."""
+        if apart and method.restart == "quasistationary":
             self.notes.append(
                 "The network is not connected, so the quasi-stationary state lies on its "
                 "longest-lived component. Use giant() to study the largest one alone."
@@ -44,7 +47,7 @@ class Experiment:
             restart=_RESTARTS[method.restart],
             keep_recovered=bool(method.keep_recovered),
             refresh_rate=float(method.refresh_rate or 0),
-            newcomers=8.0 if apart else 0.0,
+            newcomers=0.0,
             n_nodes=network.n_nodes,
             hub=network.hub,
             seed_state=table.states.index(table.infected[0]),
@@ -104,7 +107,7 @@ def _largest_degrees(network: Network, rng: np.random.Generator) -> Ints:
 
 @kernel
 def _reached(indptr: Indices, indices: Indices) -> int:
-    """Count the nodes that the first one reaches, without the copy of the matrix that SciPy makes."""
+    """Count the nodes that the first one reaches. SciPy would copy the whole matrix for that."""
     seen = np.zeros(indptr.size - 1, dtype=np.bool_)
     queue = np.zeros(indptr.size - 1, dtype=np.int32)
     seen[0], head, size = True, 0, 1

@@ -6,11 +6,11 @@ from epitheory.simulation.stationary.peak_fit import PeakFit, fit_peak
 from epitheory.simulation.stationary.scan import Curve, Point, Window
 
 _POINTS = 9
-_FIRST_RTOL = 0.05
+_FIRST_RTOL = 0.04
+_SHARE_OF_WINDOW = 0.8
 _CLEAR_CURVATURE = 5.0
-_CLEAR_MISFIT = 3.0
 _OFF_CENTRE = 0.4
-_MAX_WINDOWS = 8
+_MAX_WINDOWS = 12
 
 
 class Peak:
@@ -21,7 +21,7 @@ class Peak:
         self._rtol, self._windows = _FIRST_RTOL, 0
         self.fit: PeakFit | None = None
         self.points: list[Point] = []
-        self._lay((window.low + window.high) / 2, (window.high - window.low) / 2)
+        self._lay((window.low + window.high) / 2, _SHARE_OF_WINDOW * (window.high - window.low) / 2)
 
     def refine(self, target: float, *, rough: bool) -> bool:
         """Work until the position has the error `target`; return whether that was reached."""
@@ -46,10 +46,10 @@ class Peak:
                 self._rtol = 0.6 * reached
             elif abs(fit.position - centre) > _OFF_CENTRE * half_width:
                 self._lay(fit.position, half_width)
+            elif fit.lasting_error > 0.5 * target:
+                self._lay(fit.position, 0.7 * half_width)
             elif fit.error <= target:
                 return True
-            elif fit.misfit > _CLEAR_MISFIT and fit.fit_error > 0.7 * target:
-                self._lay(fit.position, 0.65 * half_width)
             elif rough:
                 return False
             else:

@@ -10,6 +10,12 @@ from epitheory._types import Floats
 from epitheory.results import Estimate
 
 _DEGREE, _CHECK_DEGREE = 3, 5
+_CLEAR_MISFIT = 3.0
+
+# A cubic misses the peak through the curve's term of order five. For a curve that falls as a power
+# of the distance, that term is about twice the cubic one times the drop across the window, which
+# moves the peak by this many times the cubic term, in half widths.
+_MISS_PER_CUBIC_TERM = 0.33
 
 
 class PeakFit(NamedTuple):
@@ -18,9 +24,9 @@ class PeakFit(NamedTuple):
     position: float
     sampling_error: float
     fit_error: float
-    """How much further a more flexible curve moves the peak than noise alone would."""
-    misfit: float
-    """That move, in units of its own noise."""
+    """How far the cubic may miss the peak."""
+    lasting_error: float
+    """The part of `fit_error` that more data will surely not remove."""
     curvature_to_noise: float
     height: Estimate
 
@@ -31,26 +37,24 @@ class PeakFit(NamedTuple):
 
 
 def fit_peak(positions: Floats, values: Floats, errors: Floats) -> PeakFit | None:
-    """Fit a cubic to one over the values; return None if it has no peak among the positions.
+    """Fit a cubic to the logarithm of the values; return None if it has no peak among them.
 
-    On either side of a transition the susceptibility falls as one over the distance, so its
-    inverse is much nearer to a polynomial than it is itself. The points count equally: weights
-    taken from their own noisy errors would favour those that came out low.
+    The points count equally: weights taken from their own noisy errors would favour some.
     """
     if not (np.isfinite(errors).all() and (values > 0).all()):
         return None
     centre, half_width = (positions.max() + positions.min()) / 2, np.ptp(positions) / 2
-    scaled, inverses, noise = (positions - centre) / half_width, 1 / values, errors / values**2
+    scaled, logs, noise = (positions - centre) / half_width, np.log(values), errors / values
     # Row k of a solver turns the data into the coefficient of order k.
-    solver, check = (
-        np.linalg.pinv(polynomial.polyvander(scaled, d)) for d in (_DEGREE, _CHECK_DEGREE)
-    )
-    cubic = polynomial.Polynomial(solver @ inverses)
-    turns = [root.real for root in cubic.deriv().roots() if root.imag == 0 and abs(root) <= 1]
-    minima = [turn for turn in turns if cubic.deriv(2)(turn) > 0 and cubic(turn) > 0]
-    if not minima:
+    solver = np.linalg.pinv(polynomial.polyvander(scaled, _DEGREE))
+    check = np.linalg.pinv(polynomial.polyvander(scaled, _CHECK_DEGREE))
+    cubic = polynomial.Polynomial(solver @ logs)
+    roots = map(complex, cubic.deriv().roots())
+    turns = [root.real for root in roots if root.imag == 0 and abs(root) <= 1]
+    maxima = [turn for turn in turns if cubic.deriv(2)(turn) < 0]
+    if not maxima:
         return None
-    peak, curvature = minima[0], cubic.deriv(2)(minima[0])
+    peak, curvature = maxima[0], -float(cubic.deriv(2)(maxima[0]))
 
     def response(rows: Floats, order: int) -> Floats:
         """How a derivative at the peak depends on each of the data."""
@@ -59,16 +63,20 @@ def fit_peak(positions: Floats, values: Floats, errors: Floats) -> PeakFit | Non
     def spread(weights: Floats) -> float:
         return float(np.linalg.norm(weights * noise))
 
-    def beyond_noise(weights: Floats) -> float:
-        return math.sqrt(max(0.0, (weights @ inverses) ** 2 - spread(weights) ** 2))
+    def beyond_noise(weights: Floats, errors: float) -> float:
+        return math.sqrt(max(0.0, float(weights @ logs) ** 2 - (errors * spread(weights)) ** 2))
 
-    shift = (response(check, 1) - response(solver, 1)) / curvature
-    height = 1 / (response(check, 0) @ inverses)
+    # Two estimates of the miss: from the skew, and from where a quintic puts the peak.
+    misses = (
+        _MISS_PER_CUBIC_TERM * solver[3],
+        (response(check, 1) - response(solver, 1)) / curvature,
+    )
+    height = math.exp(response(check, 0) @ logs)
     return PeakFit(
         position=centre + half_width * peak,
         sampling_error=half_width * spread(response(solver, 1)) / curvature,
-        fit_error=half_width * beyond_noise(shift),
-        misfit=abs(shift @ inverses) / spread(shift),
+        fit_error=half_width * max(abs(float(misses[0] @ logs)), beyond_noise(misses[1], 1)),
+        lasting_error=half_width * max(beyond_noise(miss, _CLEAR_MISFIT) for miss in misses),
         curvature_to_noise=curvature / spread(response(solver, 2)),
-        height=Estimate(height, height**2 * spread(response(check, 0))),
+        height=Estimate(height, height * spread(response(check, 0))),
     )

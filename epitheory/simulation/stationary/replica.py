@@ -26,7 +26,7 @@ class Replica:
         *,
         by_node: bool,
     ) -> None:
-        self._experiment, self._engine = experiment, engine
+        self._experiment, self._engine, self._protocol = experiment, engine, experiment.protocol
         self._spacing, self._n_samples = spacing, 0
         n_nodes = experiment.network.n_nodes
         counter = np.uint16 if n_nodes >= _SHORT_COUNTS_FROM_NODES else np.uint32
@@ -38,7 +38,7 @@ class Replica:
         )
         self.seen.ledger[sampling.NEXT_SAMPLE] = spacing
         self.stored = empty_list()
-        _start(engine, start)
+        start_engine(engine, start)
         if experiment.protocol.restart == sampling.STORED:
             self._store(0, start, start.size, start.size)
         self.forget()
@@ -59,19 +59,20 @@ class Replica:
         if self.stored.filled[0]:
             self._refit(0)
 
-    def plan(self, n_samples: int, spacing: float) -> Floats:
+    def plan(self, n_samples: int, spacing: float, newcomers: float) -> Floats:
         """Begin a new tally, of so many samples so far apart; return it, to be filled."""
         self._n_samples, self._spacing = n_samples, spacing
+        self._protocol = self._protocol._replace(newcomers=newcomers)
         self.seen = self.seen._replace(tally=unshared_zeros(self.seen.tally.size, np.float64))
         return self.seen.tally
 
     def work(self) -> tuple[bool, int]:
         """Work for one slice; return whether the tally is full, and the events made."""
-        core, protocol = self._engine.core, self._experiment.protocol
+        core = self._engine.core
         events, record = core.events[0], np.empty(core.record_words, dtype=np.uint32)
         row, n_entries, n_words = sampling.sample(
             self._engine,
-            protocol,
+            self._protocol,
             self.stored,
             self.seen,
             record,
@@ -103,7 +104,7 @@ class Replica:
 
 
 @lean
-def _start(engine: Engine, record: Record) -> None:
+def start_engine(engine: Engine, record: Record) -> None:
     load(engine, record, record.size, record.size)
 
 

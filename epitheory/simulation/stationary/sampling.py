@@ -32,7 +32,7 @@ class Protocol(NamedTuple):
     refresh_rate: float
     """Zero leaves it to `row_to_write`."""
     newcomers: float
-    """The n-th extinction restarts from a random node with the chance newcomers / (newcomers + n)."""
+    """The chance to restart from a random node although there is a stored list."""
     n_nodes: int
     hub: int
     seed_state: int
@@ -78,7 +78,7 @@ def sample(
         if outcome == EXTINCT:
             tally[EXTINCTIONS] += 1
             ledger[ALL_EXTINCTIONS] += 1
-            steps += _restart(engine, protocol, stored, record, ledger[ALL_EXTINCTIONS])
+            steps += _restart(engine, protocol, stored, record)
         elif outcome == REACHED:
             now = core.clock[NOW] = ledger[NEXT_SAMPLE]
             tally[TIME] += now - ledger[LAST_SAMPLE]
@@ -134,13 +134,11 @@ def _count(
 
 
 @inlined
-def _restart(
-    engine: Engine, protocol: Protocol, stored: Stored, record: Record, extinctions: float
-) -> int:
+def _restart(engine: Engine, protocol: Protocol, stored: Stored, record: Record) -> int:
     """Revive the process at the time of its extinction; return the work."""
-    stream, newcomers = engine.core.stream, protocol.newcomers
+    stream = engine.core.stream
     n_entries = n_words = 0
-    if protocol.restart == STORED and uniform(stream) * (newcomers + extinctions) >= newcomers:
+    if protocol.restart == STORED and uniform(stream) >= protocol.newcomers:
         row = below(stream, stored.filled[0])
         n_entries, n_words, record = stored.sizes[row, 0], stored.sizes[row, 1], stored.records[row]
     else:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from epitheory._types import Floats
 from epitheory.methods import Method, Simulation
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
@@ -12,7 +11,7 @@ from epitheory.results import Estimate, SteadyState
 from epitheory.simulation.stationary import sampling, statistics
 from epitheory.simulation.stationary.ensemble import Ending, Ensemble
 from epitheory.simulation.stationary.experiment import Experiment
-from epitheory.simulation.stationary.stored import BIAS_TIMES_LENGTH
+from epitheory.simulation.stationary.stored import BIAS_PER_VARIANCE
 from epitheory.simulation.workers import Workers
 
 UNRELAXED = (
@@ -39,22 +38,15 @@ def summarise(
     # Samples that happen to be all alike do not show that nothing else can occur.
     least_error = 1 / (size * total[sampling.SAMPLES])
 
-    def fraction(columns: slice | int) -> Estimate:
-        def share(tally: Floats) -> Floats:
-            counts = tally[..., columns]
-            counts = (
-                size * tally[..., sampling.SAMPLES] - counts.sum(axis=-1)
-                if isinstance(columns, slice)
-                else counts
-            )
-            return counts / (size * tally[..., sampling.SAMPLES])
-
-        estimate = ensemble.estimate(share)
-        return Estimate(estimate, max(estimate.error, least_error))
+    def fraction(*columns: int) -> Estimate:
+        count = ensemble.estimate(lambda t: t[..., columns].sum(axis=-1) / t[..., sampling.SAMPLES])
+        return Estimate(count / size, max(count.error / size, least_error))
 
     first, *others = experiment.table.states
-    fractions = {first: fraction(slice(sampling.STATES + 1, None))}
-    fractions |= {state: fraction(sampling.STATES + i) for i, state in enumerate(others, start=1)}
+    columns = range(sampling.STATES + 1, sampling.STATES + 1 + len(others))
+    occupied = fraction(*columns)
+    fractions = {first: Estimate(1 - occupied, occupied.error)}
+    fractions |= {state: fraction(column) for state, column in zip(others, columns, strict=True)}
     prevalence = fraction(sampling.INFECTED)
     if not ensemble.diagnosis.relaxed:
         prevalence = Estimate(prevalence, max(prevalence.error, ensemble.diagnosis.gap / size / 2))
@@ -73,7 +65,7 @@ def summarise(
         prevalence=prevalence,
         fractions=fractions,
         activity=activity,
-        ipr=ipr,
+        ipr=Estimate(ipr, ipr.error * ensemble.allowance),
         susceptibility=ensemble.estimate(statistics.susceptibility),
         lifetime=lifetime(ensemble),
         distribution=histogram,
@@ -111,9 +103,15 @@ def _notes(
         )
     elif method.restart == "quasistationary":
         length = min(replica.stored.sizes.shape[0] for replica in ensemble.replicas)
-        if BIAS_TIMES_LENGTH / length * prevalence > prevalence.error / 2:
+        mean = max(float(statistics.mean_infected(total)), 1.0)
+        variance = float(statistics.susceptibility(total)) / mean / length
+        if method.refresh_rate:
+            memories = len(ensemble.replicas) * ensemble.tallies[:, sampling.TIME].mean()
+            memories *= method.refresh_rate / length
+            variance += memories * (prevalence.error * experiment.n_measured / mean) ** 2
+        if BIAS_PER_VARIANCE * variance * prevalence > prevalence.error / 2:
             notes.append(
-                f"A list of {length} stored configurations may bias the prevalence by about "
-                f"{BIAS_TIMES_LENGTH / length:.2%}, which its error leaves out. Raise stored."
+                f"A list of {length} stored configurations may lower the prevalence by up to "
+                f"{BIAS_PER_VARIANCE * variance:.2%}, which its error leaves out. Raise stored."
             )
     return notes

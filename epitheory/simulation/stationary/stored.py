@@ -11,8 +11,12 @@ from epitheory._types import Ints
 from epitheory.simulation.engines.core import Record, unshared_zeros
 from epitheory.simulation.stream import Stream, below, uniform
 
-BIAS_TIMES_LENGTH = 0.1
-"""The relative bias of the prevalence is about this over the length of the list."""
+BIAS_PER_VARIANCE = 0.7
+"""The prevalence's relative bias over the relative variance of the list's mean prevalence.
+
+A list that happens to run low causes more extinctions, and so is used more. Against exact chains,
+the ratio is 0.15 on a lollipop graph, and 0.6 to 1 on a complete graph at and below the threshold.
+"""
 
 _BUDGET_WORDS = 1 << 21
 
@@ -55,6 +59,15 @@ def refitted(stored: Stored, n_words: int, length: int, *, may_shorten: bool) ->
 
 
 @inlined
+def renewals(extinctions: float) -> float:
+    """Return the age of a run over the memory of its list.
+
+    It grows slowly enough that the bias stays a small share of the error, at any length.
+    """
+    return 3 + 0.04 * math.sqrt(extinctions)
+
+
+@inlined
 def row_to_write(
     stored: Stored, stream: Stream, spacing: float, age: float, extinctions: float, refresh: float
 ) -> int:
@@ -64,8 +77,7 @@ def row_to_write(
     long enough to be unbiased, and still forgets the start, which takes many renewals.
     """
     filled = stored.filled[0]
-    renewals = 3 + 0.1 * math.sqrt(extinctions)
-    memory = age / renewals
+    memory = age / renewals(extinctions)
     if filled < stored.sizes.shape[0] and (refresh > 0 or filled * spacing < memory):
         return int(filled)
     chance = spacing * (refresh if refresh > 0 else filled / memory)

@@ -85,7 +85,7 @@ class _Search:
         return min(fits, key=lambda peak: abs(fits[peak].position - divergence))
 
     def _lifespan_divergence(self) -> float:
-        """Return where the lifetime passes N recovery times, just beyond a collective transition."""
+        """Return where the lifetime passes N recovery times, as it does past a transition."""
         experiment, points = self.curve.experiment, self.curve.measured
         long = experiment.network.n_nodes / typical_rate(experiment.table)
         if points[0].infected > points[-1].infected:  # the unknown works against the epidemic

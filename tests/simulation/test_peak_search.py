@@ -1,0 +1,109 @@
+"""The search on curves of known shape, with noise of known size."""
+
+import math
+
+import numpy as np
+import pytest
+
+from epitheory import Estimate
+from epitheory.simulation.stationary.peak import Peak
+from epitheory.simulation.stationary.peak_fit import fit_peak
+from epitheory.simulation.stationary.scan import Window, find_windows
+
+
+class NoisyCurve:
+    limits = (-5.0, 5.0)
+
+    def __init__(self, shape, seed):
+        self.shape, self.rng = shape, np.random.default_rng(seed)
+
+    def point(self, position):
+        return NoisyPoint(self, position)
+
+
+class NoisyPoint:
+    is_relaxed = True
+
+    def __init__(self, curve, position):
+        self.curve, self.position, self.is_idle = curve, position, abs(position) > 2.5
+        self.weight = self.total = 0.0
+
+    def refine(self, rtol, *, rough):
+        """Further measuring adds to the earlier, as it does in a simulation."""
+        extra, true = max(0.0, rtol**-2 - self.weight), self.curve.shape(self.position)
+        self.total += true * (extra + math.sqrt(extra) * self.curve.rng.normal())
+        self.weight += extra
+        self.susceptibility = Estimate(self.total / self.weight, true / math.sqrt(self.weight))
+
+    def release(self):
+        pass
+
+
+def skewed(centre, width):
+    """A peak whose inverse is no polynomial, with its maximum exactly at `centre`."""
+
+    def shape(x):
+        u = (x - centre) / width
+        return 1 / math.sqrt(1 + u**2 * (1 + 0.6 * math.tanh(u)))
+
+    return shape
+
+
+def search(shape, seed, target):
+    curve = NoisyCurve(shape, seed)
+    peaks = [Peak(curve, window) for window in find_windows(curve, 0.0, 0.05)]
+    assert all(peak.refine(target, rough=False) for peak in peaks)
+    return [peak.fit for peak in peaks]
+
+
+@pytest.mark.parametrize(("centre", "width"), [(0.02, 0.3), (-1.5, 0.1), (1.7, 0.004)])
+def test_a_peak_is_found_however_narrow_and_far_from_the_start(centre, width):
+    (fit,) = search(skewed(centre, width), seed=1, target=0.01)
+
+    assert fit.error <= 0.01
+    assert abs(fit.position - centre) < 4 * fit.error
+
+
+@pytest.mark.parametrize("target", [0.01, 0.0003])
+def test_two_errors_cover_the_peak_whether_noise_or_misfit_dominates(target):
+    fits = [search(skewed(0.3, 0.2), seed, target)[0] for seed in range(200)]
+    covered = np.mean([abs(fit.position - 0.3) < 2 * fit.error for fit in fits])
+
+    assert 0.90 <= covered <= 0.995  # 95.4%, with a binomial error of 1.5%
+
+
+def test_a_second_peak_is_found():
+    def shape(x):
+        return 0.6 * skewed(0.0, 0.05)(x) + skewed(1.5, 0.05)(x)
+
+    fits = search(shape, seed=1, target=0.005)
+
+    assert [fit.position for fit in fits] == pytest.approx([0.0, 1.5], abs=0.02)
+
+
+@pytest.mark.parametrize("shape", [lambda x: 2 + math.tanh(x), lambda x: 1.0])
+def test_a_curve_without_a_peak_has_no_window(shape):
+    assert find_windows(NoisyCurve(shape, 1), 0.0, 0.05) == []
+
+
+def test_a_shallow_peak_is_not_mistaken_for_none():
+    (fit,) = search(lambda x: 1 + 0.15 * math.exp(-((x - 1) ** 2)), seed=1, target=0.03)
+
+    assert abs(fit.position - 1) < 4 * fit.error
+
+
+def test_a_window_that_misses_the_peak_moves_and_widens():
+    peak = Peak(NoisyCurve(skewed(0.3, 0.2), 1), Window(-0.1, 0.1))
+
+    assert peak.refine(0.01, rough=False)
+    assert abs(peak.fit.position - 0.3) < 4 * peak.fit.error
+
+
+def test_with_exact_data_the_error_is_that_of_the_fit_and_covers_its_bias():
+    positions = np.linspace(-0.2, 0.2, 9)
+    values = np.array([skewed(0.0, 0.2)(x) for x in positions])
+
+    fit = fit_peak(positions, values, 1e-9 * values)
+
+    assert fit.fit_error > 1000 * fit.sampling_error
+    assert 0.5 * fit.error < abs(fit.position) < 2 * fit.error

@@ -1,0 +1,42 @@
+import numpy as np
+from scipy import stats
+
+from epitheory._jit import kernel
+from epitheory.simulation.stream import new_stream, uniform
+
+
+@kernel
+def draws(stream, count):
+    return np.array([uniform(stream) for _ in range(count)])
+
+
+def plain_xoshiro(state, count):
+    """xoshiro256++ in Python's own integers, in the order in which its authors state it."""
+    mask, s = 2**64 - 1, [int(word) for word in state]
+
+    def rotate(word, bits):
+        return (word << bits | word >> (64 - bits)) & mask
+
+    for _ in range(count):
+        yield (rotate((s[0] + s[3]) & mask, 23) + s[0]) & mask
+        shifted = s[1] << 17 & mask
+        s[2] ^= s[0]
+        s[3] ^= s[1]
+        s[1] ^= s[2]
+        s[0] ^= s[3]
+        s[2] ^= shifted
+        s[3] = rotate(s[3], 45)
+
+
+def test_the_stream_is_xoshiro256_plus_plus():
+    stream = new_stream(np.random.SeedSequence(1))
+    expected = [(word >> 11) / 2**53 for word in plain_xoshiro(stream, 1000)]
+
+    assert draws(stream, 1000).tolist() == expected
+
+
+def test_spawned_streams_are_uniform_and_unrelated():
+    first, second = (draws(new_stream(s), 100_000) for s in np.random.SeedSequence(1).spawn(2))
+
+    assert stats.kstest(first, "uniform").pvalue > 1e-4
+    assert abs(np.corrcoef(first, second)[0, 1]) < 4 / np.sqrt(first.size)
