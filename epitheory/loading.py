@@ -1,7 +1,6 @@
 """Reading back what ``save`` wrote."""
 
 import json
-from dataclasses import is_dataclass
 from pathlib import Path
 
 from epitheory import results
@@ -20,9 +19,7 @@ def load(path: PathLike) -> Result | Comparison:
         document = json.loads(Path(path).read_bytes())
         is_newer = document["format"] > FORMAT
         if not is_newer:
-            classes = [
-                kind for name in results.__all__ if is_dataclass(kind := getattr(results, name))
-            ]
+            classes = [getattr(results, name) for name in results.__all__]
             found = decode(document["result"], [*classes, Comparison])
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{damaged} ({type(error).__name__}: {error}).") from None

@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def new_axes(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
     """Return a figure with one pair of axes. Dollar signs in the texts stay dollar signs."""
     figure = _InlineFigure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.add_subplot()
-    axes.set_title(title, parse_math=False, fontsize="medium", wrap=True)
+    axes.set_title(textwrap.fill(title, 60), parse_math=False, fontsize="medium")
     axes.set_xlabel(x_label, parse_math=False)
     axes.set_ylabel(y_label, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
@@ -110,12 +111,12 @@ def susceptibility_figure(
 
 def _plain_log_ticks(axes: Axes) -> None:
     low, high = axes.get_xlim()
-    if high / low < 5:
+    span = high / low
+    if span < 3:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
     else:
-        axes.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
-        )
+        within_decade = (1, 1.5, 2, 3, 4, 5, 7) if span < 12 else (1, 2, 5) if span < 300 else (1,)
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=within_decade))
     axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_locator(ticker.NullLocator())
 

@@ -146,7 +146,8 @@ class _Request:
         if isinstance(initial, str) or start.fraction:
             return initial
         labels, states = self.network.labels, self.process.table.states
-        return {labels[node]: states[start.states[node]] for node in np.flatnonzero(start.states)}
+        seeded = np.flatnonzero(start.states).tolist()
+        return {labels[node]: states[start.states[node]] for node in seeded}
 
     def finish(self, result: _Result, **arguments: Any) -> _Result:
         if not result.converged:
