@@ -1,0 +1,44 @@
+import json
+import math
+
+import pytest
+
+from validation.__main__ import check_ids, main
+from validation.crosschecks import simulation_against_exact
+from validation.findings import Finding
+
+CHECK = "crosschecks/simulation_against_exact"
+
+
+def finding(measured, control=2.0):
+    return Finding(claim="a claim", measured=measured, expected=1.0, tolerance=0.1, control=control)
+
+
+@pytest.mark.parametrize(
+    ("measured", "control", "verdict"),
+    [
+        (1.05, 2, "reproduced"),
+        (1.2, 2, "differs"),
+        (math.nan, 2, "differs"),
+        (1, 1.05, "inconclusive"),
+    ],
+)
+def test_a_claim_is_reproduced_only_if_its_control_fails(measured, control, verdict):
+    assert finding(measured, control).verdict == verdict
+
+
+def test_a_check_that_does_worse_than_its_record_fails_the_run(tmp_path, monkeypatch):
+    def status(result, *flags):
+        monkeypatch.setattr(simulation_against_exact, "run", lambda scale: [result])
+        return main([CHECK, "--records", str(tmp_path), *flags])
+
+    assert status(finding(1.0), "--record") == 0
+    assert status(finding(1.0, control=1.0)) == 1
+    assert status(finding(1.5)) == 1
+
+
+def test_every_check_has_a_record_at_the_quick_scale(capsys):
+    assert main(["--list", "--json"]) == 0
+
+    rows = json.loads(capsys.readouterr().out)
+    assert [row["id"] for row in rows if row["scale"] == "quick"] == check_ids()

@@ -1,0 +1,40 @@
+"""Whether error bars mean what they say.
+
+Over 500 seeds, the exact value must lie within two standard errors in 92 to 98% of the results. A
+true error bar gives 95.4%, from which 500 seeds stray by 0.9%. The control is the 68% that error
+bars of half the size would give.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+import epitheory as et
+from validation.findings import Finding
+
+_SEEDS = 500
+
+
+def coverage(
+    name: str,
+    question: Callable[..., Any],
+    process: et.Process,
+    network: et.Network,
+    quantities: Sequence[str],
+    rtol: float,
+) -> Iterator[Finding]:
+    """Yield each quantity's coverage. Runs stop by `rtol`, so any bias of stopping is included."""
+    exact = question(process, network, method="exact")
+    methods = (et.Simulation(rng=seed, rtol=rtol, workers=1) for seed in range(_SEEDS))
+    results = [question(process, network, method=method) for method in methods]
+    for quantity in quantities:
+        estimates = [getattr(result, quantity) for result in results]
+        covered = [abs(value - getattr(exact, quantity)) <= 2 * value.error for value in estimates]
+        yield Finding(
+            claim=f"share of seeds within two standard errors: {quantity} of {name}",
+            measured=float(np.mean(covered)),
+            expected=0.95,
+            tolerance=0.0301,  # so that 92% and 98% themselves pass
+            control=0.68,
+        )

@@ -1,0 +1,32 @@
+"""The error bars of simulated steady states and thresholds cover the exact chain's values.
+
+The complete graph adds what the lollipop lacks: slow fluctuations near the threshold, and below
+it a stored list that is used all the time.
+"""
+
+import networkx as nx
+
+import epitheory as et
+from validation.coverage import coverage
+from validation.findings import Finding, Scale
+
+_STEADY = ("prevalence", "susceptibility")
+
+
+def run(scale: Scale) -> list[Finding]:
+    """Return the coverage on the lollipop, and beyond the quick scale on the complete graph."""
+    lollipop, clique = et.Network.from_networkx(nx.lollipop_graph(4, 2)), et.networks.complete(100)
+    cases = [("SIS on a lollipop", et.steady_state, et.SIS(0.8), lollipop, _STEADY)]
+    if scale != "quick":
+        cases += [
+            ("SIRS on a lollipop", et.steady_state, et.SIRS(0.8, waning=0.5), lollipop, _STEADY),
+            ("SIS on K100, near the peak", et.steady_state, et.SIS(0.011), clique, _STEADY),
+            ("SIS on K100, below the peak", et.steady_state, et.SIS(0.007), clique, _STEADY),
+        ]
+    rtol = 0.003 if scale == "paper" else 0.01
+    findings = [finding for case in cases for finding in coverage(*case, rtol)]
+    if scale != "quick":
+        findings += coverage(
+            "the threshold of SIS on K100", et.threshold, et.SIS(), clique, ["rate"], rtol
+        )
+    return findings
