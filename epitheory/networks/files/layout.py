@@ -1,7 +1,6 @@
 """Finding where a table starts: past its titles and comments, and with or without a header."""
 
-import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
@@ -10,13 +9,21 @@ from epitheory.networks.csr import counted
 from epitheory.networks.files import vocabulary
 from epitheory.networks.files.cells import cleaned, is_number
 from epitheory.networks.files.context import Reading, shown
+from epitheory.networks.files.headers import (
+    filled_width,
+    is_text_over_numbers,
+    reads_as_header,
+    recurs,
+    starts_with_header,
+    usual_width,
+    with_row_names,
+)
 from epitheory.networks.files.rows import Row, Splitter
 from epitheory.networks.files.text import lines
 
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000
 _MAX_TITLES = 30
-_MISSING = {"", "na", "n/a", "nan", "null", "none"}
 
 
 class Layout(NamedTuple):
@@ -50,7 +57,7 @@ def find_layout(sample: list[Row], splitter: Splitter) -> Layout:
     is_header = start is not None
     if start is None:
         start = _count_titles(sample, reading)
-        is_header = _starts_with_header(sample[start:], reading)
+        is_header = starts_with_header(sample[start:], splitter)
     if start:
         reading.note(
             f"Skipped {counted(start, reading.unit)} above the table, starting with "
@@ -62,31 +69,14 @@ def find_layout(sample: list[Row], splitter: Splitter) -> Layout:
             "there is a header and no edges. If this row is an edge, use header=False.", top.line
         )
     if not is_header:
-        width = _usual_width(body)
+        width = usual_width(body)
         return Layout(top.line, width, _commented_header(splitter, top.line, width))
-    names = _with_row_names(top.cells, body)
+    names = with_row_names(top.cells, body)
     _check_for_units(body, reading)
     reading.note(f"Took {reading.unit} {top.line} as the header.")
     # A separator after the header alone, or after every row alone, adds no column.
-    width = max(_filled_width(names), min(len(names), _usual_width(body)))
+    width = max(filled_width(names), min(len(names), usual_width(body)))
     return Layout(body[0].line, width, names[:width])
-
-
-def _filled_width(cells: Sequence[str]) -> int:
-    return max((position + 1 for position, cell in enumerate(cells) if cell), default=0)
-
-
-def _usual_width(rows: Sequence[Row]) -> int:
-    """Return the commonest width, the larger of equals, without columns that are always empty."""
-    counts = Counter(len(row.cells) for row in rows)
-    usual = max(counts, key=lambda width: (counts[width], width))
-    return max(1, min(usual, max(_filled_width(row.cells) for row in rows)))
-
-
-def _recurs(cells: Sequence[str], rows: Sequence[Row]) -> bool:
-    """Tell whether a name among the cells also stands in one of the other rows."""
-    names = {cell for cell in cells if cell and not is_number(cell)}
-    return any(row.cells != cells and not names.isdisjoint(row.cells) for row in rows)
 
 
 def _named_header(sample: list[Row], reading: Reading) -> int | None:
@@ -100,48 +90,27 @@ def _named_header(sample: list[Row], reading: Reading) -> int | None:
         is_named = vocabulary.is_plain_header(cells) or (
             bool(asked) and asked <= {cell.lower() for cell in cells}
         )
-        if is_named and (not position or not _recurs(cells, sample[:position])):
-            if not position or not _recurs(cells, below):
+        if is_named and (not position or not recurs(cells, sample[:position])):
+            if not position or not recurs(cells, below):
                 return position
-        elif _reads_as_header(cells, below):
+        elif reads_as_header(cells, below):
             return position
         if all(map(is_number, cells)) or (
-            _recurs(cells, below) and _filled_width(cells) == _usual_width(sample)
+            recurs(cells, below) and filled_width(cells) == usual_width(sample)
         ):
             break
     return None
 
 
-def _reads_as_header(cells: list[str], below: Sequence[Row]) -> bool:
-    ends = vocabulary.end_columns(cells)
-    if not vocabulary.suggests_header(cells) or _recurs(cells, below):
-        return False
-    if below and not 0 <= _usual_width(below) - _filled_width(cells) <= 1:
-        return ends is not None and vocabulary.end_columns(below[0].cells) is None
-    if ends is None and below and vocabulary.end_columns(below[0].cells) is not None:
-        return False
-    # "node1, node2" above "node3, node4", or "i, j" above "k, l", is an edge like the rest.
-    shapes = {_shape(cells[position]) for position in ends or range(len(cells))}
-    alike = sum(not shapes.isdisjoint(map(_shape, row.cells[:2])) for row in below[:20])
-    numbered = any(re.search(r"\d", cell) or len(cell) == 1 for cell in cells[:2])
-    if not below:
-        return not numbered
-    return not (numbered and 2 * alike >= len(below[:20]) and (ends is None or len(cells) == 2))
-
-
-def _shape(cell: str) -> str:
-    return "letter" if len(cell) == 1 and cell.isalpha() else re.sub(r"\d+", "0", cell)
-
-
 def _count_titles(sample: list[Row], reading: Reading) -> int:
-    width = _usual_width(sample[len(sample) // 3 :])
+    width = usual_width(sample[len(sample) // 3 :])
     for position, (_, cells) in enumerate(sample[:_MAX_TITLES]):
         below = sample[position + 1 :]
         filled = [cell for cell in cells if cell]
-        if not below or width == 1 or all(map(is_number, filled)) or _recurs(cells, below):
+        if not below or width == 1 or all(map(is_number, filled)) or recurs(cells, below):
             return position
-        fits = len(cells) >= width >= _filled_width(cells) and len(filled) > 1
-        if (fits or _with_row_names(cells, below) != cells) and (
+        fits = len(cells) >= width >= filled_width(cells) and len(filled) > 1
+        if (fits or with_row_names(cells, below) != cells) and (
             reading.options.header is False or not _is_above_a_header(cells, below)
         ):
             return position
@@ -153,110 +122,16 @@ def _is_above_a_header(cells: list[str], below: Sequence[Row]) -> bool:
     following, data = below[0].cells, below[max(1, min(len(below) // 2, _MAX_TITLES)) :]
     return (
         not is_number(cells[0])
-        and _is_text_over_numbers(following, data)
-        and not _recurs(following, below[1:])
+        and is_text_over_numbers(following, data)
+        and not recurs(following, below[1:])
         and not any(map(is_number, following[:2]))
     )
 
 
-def _numeric_columns(rows: Sequence[Row], width: int) -> list[int]:
-    rows = rows[:50]
-    return [
-        position
-        for position in range(min(width, 50))
-        if 0
-        < sum(is_number(row.cells[position]) for row in rows if position < len(row.cells))
-        >= 0.8 * len(rows)
-    ]
-
-
-def _is_text_over_numbers(cells: Sequence[str], below: Sequence[Row]) -> bool:
-    above = [cells[position] for position in _numeric_columns(below, len(cells))]
-    return any(cell.lower() not in _MISSING for cell in above) and not any(map(is_number, above))
-
-
-def _starts_with_header(rows: list[Row], reading: Reading) -> bool:
-    if reading.options.header is not None:
-        return reading.options.header
-    cells, below = rows[0].cells, rows[1:]
-    if not below:
-        return False
-    if _heads_a_matrix(cells, below) or _is_numbered_by_pandas(cells, below):
-        return True
-    if _recurs(cells, below) or is_number(cells[0]):
-        return False
-    if _is_text_over_numbers(cells, below) or _with_row_names(cells, below) != cells:
-        return True
-    known = [vocabulary.has_familiar_word(cell) for row in rows[:20] for cell in row.cells[:2]]
-    if all(known[:2]) and not any(known[2:]):
-        return True
-    _check_first_edge(rows, reading)
-    return False
-
-
-def _check_first_edge(rows: list[Row], reading: Reading) -> None:
-    """Refuse, or note, a first row whose names never come again."""
-    (line, cells), below = rows[0], rows[1:]
-    ends = [cell for row in below for cell in row.cells[:2]]
-    if any(map(is_number, cells[:2])):
-        is_odd = len(below) > 1 and all(map(is_number, ends)) and cells[0].lower() not in _MISSING
-        if not is_odd:
-            return
-    else:
-        counts = Counter(ends)
-        joined = sum(any(counts[cell] > 1 for cell in row.cells[:2]) for row in below)
-        stands_apart = below[0].line > line + 1 and below[-1].line - below[0].line < len(below)
-        is_odd = (stands_apart or len(below) >= 5) and joined >= 0.9 * len(below)
-    doubt = f"{shown(cells[0])} never comes again"
-    if is_odd:
-        raise reading.error(
-            f"{doubt}, so this may be a header, a title or an edge. Give header=True or "
-            "header=False.",
-            line,
-        )
-    reading.note(f"The first row is taken as an edge, though {doubt}. If not, use header=True.")
-
-
-def _heads_a_matrix(cells: list[str], below: Sequence[Row]) -> bool:
-    """Tell whether the cells name the nodes that also name the rows."""
-    names = cells[1:] if len(cells) >= len(below[0].cells) else cells
-    firsts = {row.cells[0] for row in below}
-    if len(names) < 2 or len(firsts) < len(below) or (is_number(cells[0]) and names != cells):
-        return False
-    if names == cells and all(map(is_number, cells)) and len(below) != len(cells):
-        return False
-    entries = {cell.lower() for row in below[:5] for cell in row.cells[1:]} - {"", "true", "false"}
-    return len(below) > 1 and firsts <= set(names) and all(map(is_number, entries))
-
-
-def _is_numbered_by_pandas(cells: list[str], below: Sequence[Row]) -> bool:
-    """Tell whether the cells are the 0, 1, ... of a data frame without column names."""
-    names = cells if cells[0] else cells[1:]
-    if not cells[0] and all(row.cells[0] for row in below):
-        return True
-    return names == [str(position) for position in range(len(names))] and not any(
-        is_number(cell) for row in below for cell in row.cells[:2]
-    )
-
-
-def _with_row_names(header: list[str], body: Sequence[Row]) -> list[str]:
-    """Name the column of row names, which R leaves out of its header."""
-    firsts = [row.cells[0] for row in body]
-    if any(_filled_width(row.cells) != len(header) + 1 for row in body[:5]):
-        return header
-    if len(set(firsts)) < len(firsts) or not all(header):
-        return header
-    counts_up = firsts == [str(number) for number in range(1, len(firsts) + 1)]
-    spelled = {re.sub(r"^X(?=\d)|\W", "", name) for name in header}
-    if counts_up or {re.sub(r"\W", "", name) for name in firsts} <= spelled:
-        return ["", *header]
-    return header
-
-
 def _check_for_units(body: Sequence[Row], reading: Reading) -> None:
     (line, cells), below = body[0], body[1:]
-    is_words = _is_text_over_numbers(cells, below) and not any(map(is_number, cells))
-    if is_words and len(below) > 1 and not _recurs(cells, below):
+    is_words = is_text_over_numbers(cells, below) and not any(map(is_number, cells))
+    if is_words and len(below) > 1 and not recurs(cells, below):
         raise reading.error(
             "this row has words where the others have numbers, as a row of units or a second "
             "header does. Delete it, or start it with #.",
@@ -277,7 +152,7 @@ def _commented_header(splitter: Splitter, first_line: int, width: int) -> list[s
             text = comment.lstrip(splitter.comments).replace('"', "")
             for delimiter in (splitter.delimiter, "\t", ",", " "):
                 cells = [cleaned(cell) for cell in text.split(delimiter.strip(" ") or None)]
-                if _filled_width(cells) == width and (
+                if filled_width(cells) == width and (
                     vocabulary.end_columns(cells) is not None
                     or (wanted and wanted <= {cell.lower() for cell in cells})
                 ):

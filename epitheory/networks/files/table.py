@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import count, islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,9 @@ _INTEGER = re.compile(r"\s*-?[0-9]+\s*")
 
 
 def read_table(splitter: Splitter, layout: Layout, *, as_text: bool = False) -> Table:
-    """Return the columns. Plain numbers take a faster path, unless `as_text` is true."""
+    """Return the columns. Plain numbers are read as numbers, unless `as_text` is true."""
     columns = None if as_text else _numeric_columns(splitter, layout)
-    if columns is None:
-        columns = _text_columns(splitter, layout)
+    columns = columns or _unquoted_columns(splitter, layout) or _text_columns(splitter, layout)
 
     def line_of(row: int) -> int:
         return next(islice(_body(splitter, layout), row, None)).line
@@ -63,20 +62,51 @@ def _wrong_width(cells: list[str], width: int, splitter: Splitter) -> str:
 
 
 def _text_columns(splitter: Splitter, layout: Layout) -> list[Column]:
-    codes: list[defaultdict[str, int]] = [
-        defaultdict(count().__next__) for _ in range(layout.width)
-    ]
-    parts: list[list[NDArray[np.int32]]] = [[np.empty(0, np.int32)] for _ in codes]
     skipped: list[int] = []
     body = _body(splitter, layout, skipped)
-    while batch := [row.cells for row in islice(body, _BATCH)]:
-        for cells, code_of, part in zip(zip(*batch, strict=True), codes, parts, strict=True):
-            part.append(np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells)))
+    batches = iter(lambda: [row.cells for row in islice(body, _BATCH)], [])
+    columns = _coded((list(zip(*batch, strict=True)) for batch in batches), layout.width)
     if skipped:
         splitter.reading.note(
             f"Skipped {counted(len(skipped), 'comment')} among the rows, the first on "
             f"{splitter.reading.unit} {skipped[0]}."
         )
+    return columns
+
+
+def _unquoted_columns(splitter: Splitter, layout: Layout) -> list[Column] | None:
+    """Split whole blocks at once. On any surprise, leave the text to the general path."""
+    mark, width, surprises = splitter.delimiter, layout.width, []
+
+    def batches() -> Iterator[list[list[str]]]:
+        for block in blocks(splitter.text, offset_of(splitter.text, layout.first_line)):
+            rows = list(filter(None, block.split("\n")))
+            if mark == SPACES:
+                special, cells = '"({' + splitter.comments, block.split()
+                widths = set(map(len, map(str.split, rows)))
+            else:
+                special, cells = '"{', mark.join(rows).split(mark) if rows else []
+                widths = {marks + 1 for marks in set(map(str.count, rows, repeat(mark)))}
+            if widths - {width} or any(sign in block for sign in special):
+                surprises.append(block)
+                return
+            yield [cells[position::width] for position in range(width)]
+
+    columns = _coded(batches(), width)
+    # An empty row, a comment or a repeated header shows in the first column.
+    no_edge = {"", *map(cleaned, (layout.names or [])[:1])}
+    if surprises or any(t in no_edge or t[0] in splitter.comments for t in columns[0].texts or ()):
+        return None
+    return columns
+
+
+def _coded(batches: Iterable[Sequence[Sequence[str]]], width: int) -> list[Column]:
+    """Join batches, each a list of columns, keeping every distinct text only once."""
+    codes: list[defaultdict[str, int]] = [defaultdict(count().__next__) for _ in range(width)]
+    parts: list[list[NDArray[np.int32]]] = [[np.empty(0, np.int32)] for _ in codes]
+    for batch in batches:
+        for cells, code_of, part in zip(batch, codes, parts, strict=True):
+            part.append(np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells)))
     return [
         _tidied(np.concatenate(part), list(code_of))
         for part, code_of in zip(parts, codes, strict=True)

@@ -16,6 +16,8 @@ _THINGS |= {"character", "interactor", "respondent", "patient", "animal", "speci
 _FAMILIAR = _SOURCES | _TARGETS | _THINGS | {"weight", "time", "layer"}
 _WIDEST = 200
 """Names beyond this many are those of a matrix, not roles."""
+_PLACEHOLDERS = {"v", "x", "var", "col", "column", "field"}
+"""As in R's V1 and V2. Other numbered pairs, such as BRCA1 and BRCA2, are names of nodes."""
 _LETTER_PAIRS = (("i", "j"), ("u", "v"))
 _NUMBERED = re.compile(r"(.+?) ?([12ab]|i|j|x|y)((?: id| name)?)")
 _NEXT = {"1": "2", "a": "b", "i": "j", "x": "y"}
@@ -78,7 +80,7 @@ def end_columns(names: Sequence[str]) -> tuple[int, int] | None:
     for first, second in _LETTER_PAIRS:
         if first in plain and second in plain:
             return plain.index(first), plain.index(second)
-    return _numbered_pair(plain, known=True)
+    return _numbered_pair(plain, _THINGS)
 
 
 def _unglued(parts: list[str], marks: set[str]) -> list[str]:
@@ -88,11 +90,11 @@ def _unglued(parts: list[str], marks: set[str]) -> list[str]:
     return parts
 
 
-def _numbered_pair(plain: list[str], *, known: bool) -> tuple[int, int] | None:
+def _numbered_pair(plain: list[str], stems: set[str]) -> tuple[int, int] | None:
     """Find names such as "node 1" and "node 2", or "gene a" and "gene b"."""
     for position, name in enumerate(plain[:50]):
         match = _NUMBERED.fullmatch(name)
-        if match and match[2] in _NEXT and (not known or _THINGS.issuperset(match[1].split())):
+        if match and match[2] in _NEXT and stems.issuperset(match[1].split()):
             partner = name[: match.start(2)] + _NEXT[match[2]] + match[3]
             if partner in plain:
                 return position, plain.index(partner)
@@ -122,5 +124,5 @@ def suggests_header(cells: Sequence[str]) -> bool:
     return (
         end_columns(cells) is not None
         or sum(bool(parts) and _FAMILIAR.issuperset(parts) for parts in split) >= min(2, len(cells))
-        or _numbered_pair([" ".join(parts) for parts in split], known=False) is not None
+        or _numbered_pair([" ".join(parts) for parts in split], _PLACEHOLDERS) is not None
     )

@@ -113,6 +113,7 @@ def test_a_path_is_a_path_however_it_is_laid_out(text):
         ("u v\nw x\n", ("u", "v", "w", "x")),
         ("node1 node2\nnode3 node4\n", ("node1", "node2", "node3", "node4")),
         ("NA 1\n1 2\n2 3\n", ("1", "2", "3", "NA")),
+        ("BRCA1 BRCA2\nTP53 MDM2\n", ("BRCA1", "BRCA2", "MDM2", "TP53")),
         ("007 7\n7 8\n", ("007", "7", "8")),
         ("+44 44\n", ("+44", "44")),
         ("1.10 1.1\n1.1 2\n", ("1.1", "1.10", "2")),
@@ -182,6 +183,16 @@ def test_a_first_row_that_may_be_a_header_is_refused_until_it_is_settled():
     assert read(text, header=False).n_edges == 7
 
 
+def test_a_first_edge_whose_node_comes_again_only_far_below_is_an_edge():
+    text = "first,last\n" + "".join(f"hub,leaf {n}\n" for n in range(3000)) + "hub,last\n"
+    network = read(text)
+    assert (network.n_edges, network.notes) == (3002, ())
+
+
+def test_a_first_edge_that_may_be_the_header_of_pandas_is_noted():
+    assert noted(read(pd.DataFrame([[5, 6], [6, 7]]).to_csv(index=False)), "header=True")
+
+
 def test_names_that_look_alike_stay_apart_with_a_note():
     network = read("Ann,Bob\nBob,ANN\n")
     assert network.n_nodes == 3
@@ -216,6 +227,7 @@ def test_an_open_file_is_read_as_text_or_as_bytes_and_left_open(tmp_path):
 
 
 CELLS = ["0", "1", "2", "10", "-3", "007", "+1", "1.0", "0.05", "2e-03", "1e5", "1.", "3" * 20, ""]
+CELLS += ["a", "#a", " a", '"a b"', "\n", "(1 2)"]
 
 
 @settings(max_examples=400)
@@ -224,7 +236,7 @@ CELLS = ["0", "1", "2", "10", "-3", "007", "+1", "1.0", "0.05", "2e-03", "1e5", 
     st.sampled_from(" ,\t"),
     st.booleans(),
 )
-def test_the_fast_path_for_numbers_agrees_with_the_general_path(rows, delimiter, weights):
+def test_the_fast_paths_agree_with_the_general_path(rows, delimiter, weights):
     text = "".join(delimiter.join(row) + "\n" for row in [["5", "6", "1"], *rows])
 
     def outcome():
@@ -236,8 +248,9 @@ def test_the_fast_path_for_numbers_agrees_with_the_general_path(rows, delimiter,
 
     fast = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table, "_numeric_columns", lambda splitter, layout: None)
-        assert outcome() == fast
+        for path in ("_numeric_columns", "_unquoted_columns"):
+            patch.setattr(table, path, lambda splitter, layout: None)
+            assert outcome() == fast
 
 
 def test_a_file_of_many_blocks_is_read_whole_and_a_late_fault_has_its_line():
