@@ -14,7 +14,7 @@ from epitheory.meanfield.shape import Shape
 from epitheory.meanfield.theories import theory_of
 from epitheory.methods import RDMP, Method
 from epitheory.networks.network import Network
-from epitheory.processes import Process, Synchronous, Unknown
+from epitheory.processes import Synchronous, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, Threshold
 from epitheory.results.stationary import inverse_participation_ratio
@@ -67,29 +67,13 @@ def _largest_probability(process: Synchronous, network: Network) -> float:
 
 
 def _none(process: AnyProcess, method: Method, always_grows: bool, highest: float) -> Threshold:
-    if always_grows and _only_infects(process.table):
-        note = f"In {method.title} theory a rare infection grows at any positive rate."
-        return Threshold(rate=Estimate(0.0), notes=(note,))
+    """An infinite rate means that the infection never spreads, and 0 that it always does."""
     unknown = "probability" if isinstance(process, Synchronous) else "rate"
     note = (
         f"There is no {method.title} threshold: a rare infection "
-        f"{'grows' if always_grows else 'dies out'} for every value of the unknown {unknown} up "
-        f"to {highest:.3g}."
+        f"{'grows' if always_grows else 'dies out'} for every positive value of the unknown "
+        f"{unknown} up to {highest:.3g}."
     )
     if isinstance(method, RDMP) and not always_grows:
         note += " Its messages can grow only around cycles."
-    return Threshold(rate=Estimate(math.inf), notes=(note,))
-
-
-def _only_infects(table: Process) -> bool:
-    """Tell whether all infection, and nothing spontaneous, goes with the unknown."""
-    infecting = [
-        rate
-        for row in table.contacts
-        if any(old not in table.active and new in table.active for old, new in row.changes)
-        for rate in (row.rate, row.between_layers)
-        if rate is not None
-    ]
-    return all(isinstance(rate, Unknown) for rate in infecting) and not any(
-        isinstance(row.rate, Unknown) for row in table.spontaneous
-    )
+    return Threshold(rate=Estimate(0.0 if always_grows else math.inf), notes=(note,))

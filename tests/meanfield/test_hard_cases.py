@@ -74,14 +74,14 @@ def test_the_unknown_may_be_the_waning_rate():
     process = et.SIRS(0.24, waning=Unknown())
     assert et.threshold(process, nx.complete_graph(7), method="pqmf").rate == pytest.approx(0.2)
     indifferent = et.threshold(process, nx.complete_graph(7), method="qmf")
-    assert indifferent.rate == math.inf
-    assert "grows for every value" in indifferent.notes[-1]
+    assert indifferent.rate == 0
+    assert "grows for every" in indifferent.notes[-1]
 
 
 def test_a_rumour_has_a_positive_threshold_only_with_forgetting():
     rumour = et.MakiThompson(Unknown(), 1.0)
     result = et.threshold(rumour, KARATE, method="qmf")
-    assert (result.rate, "any positive rate" in result.notes[-1]) == (0, True)
+    assert (result.rate, "grows for every" in result.notes[-1]) == (0, True)
 
     rows = (*rumour.transitions, Spontaneous("spreader", "stifler", rate=0.5))
     forgetting = et.threshold(Process(rumour.states, rows), KARATE, method="qmf")
