@@ -12,6 +12,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SOURCE_DIGEST = "_epitheory_source_digest"
+_NO_ENTRY_POINTS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -31,6 +32,19 @@ def lean(function: Function) -> Function:
     each call.
     """
     return _compile(function, _nrt=False)
+
+
+def internal(function: Function) -> Function:
+    """Like `lean`, for one that only kernels call: with no entry for Python, it compiles sooner."""
+    return _compile(function, **_NO_ENTRY_POINTS)
+
+
+def folded(function: Function) -> Function:
+    """Like `internal`, and inlined by LLVM, which compiles sooner than `inlined` does.
+
+    That does not pay for a helper that takes a tuple of dozens of arrays.
+    """
+    return _compile(function, forceinline=True, **_NO_ENTRY_POINTS)
 
 
 def _compile(function: Function, **extra: object) -> Function:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from epitheory._jit import folded, internal
 from epitheory._types import Indices, Mask
 from epitheory.simulation.engines.arrays import whole
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import NOW, Core
 from epitheory.simulation.engines.draws import below, uniform
 from epitheory.simulation.engines.journal import Journal, note

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from epitheory._jit import internal
 from epitheory._types import Indices, Ints
 from epitheory.simulation.engines import asynchronous, synchronous
-from epitheory.simulation.engines.compiling import internal
 from epitheory.simulation.engines.core import EXTINCT, NEXT, NOW, PAUSED, REACHED, Core, Record
 from epitheory.simulation.engines.journal import Journal, is_full
 from epitheory.simulation.engines.roster import (

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epitheory._jit import folded, internal
 from epitheory._types import Floats, Indices, Ints
 from epitheory.simulation.engines.arrays import whole
 from epitheory.simulation.engines.channels import Channels
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import Record
 from epitheory.simulation.engines.draws import below
 from epitheory.simulation.engines.heap import Heap, cancel, empty, is_running, schedule

@@ -1,7 +1,8 @@
 """The three operations of `core`, on whichever engine is given, resolved when compiling.
 
 A kernel passed as a value would be compiled again in every process. Selecting it by the type of
-the engine keeps the drivers cached.
+the engine keeps the drivers cached. Python, too, must come through here, since `internal` kernels
+have no entry for it.
 """
 
 from collections.abc import Callable

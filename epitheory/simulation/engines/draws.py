@@ -1,7 +1,7 @@
 """The draws of `stream`, compiled once for the many places that use them."""
 
+from epitheory._jit import folded
 from epitheory.simulation import stream as _stream
-from epitheory.simulation.engines.compiling import folded
 from epitheory.simulation.stream import Stream
 
 

@@ -9,7 +9,7 @@ exponential waits have `clocks` instead, which compete with the attempts.
 import math
 from typing import NamedTuple
 
-from epitheory._jit import inlined
+from epitheory._jit import folded, inlined, internal
 from epitheory._types import Floats, Ints
 from epitheory.simulation.engines.arrays import whole
 from epitheory.simulation.engines.channels import Channels, can_change, draw_partner
@@ -23,7 +23,6 @@ from epitheory.simulation.engines.clocks import (
     stop_all,
     write_clocks,
 )
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import EXTINCT, NEXT, NOW, PAUSED, REACHED, Core, Record
 from epitheory.simulation.engines.draws import uniform
 from epitheory.simulation.engines.journal import Journal, is_full, note

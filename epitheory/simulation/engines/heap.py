@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epitheory._jit import folded, internal
 from epitheory._types import Floats, Indices, Ints
 from epitheory.simulation.engines.arrays import whole
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import unshared
 
 

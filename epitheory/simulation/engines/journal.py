@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epitheory._jit import folded
 from epitheory._types import Floats, Indices, Ints
-from epitheory.simulation.engines.compiling import folded
 from epitheory.simulation.engines.core import unshared
 
 NODE, BEFORE, AFTER, BY = range(4)

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epitheory._jit import inlined
+from epitheory._jit import folded, inlined, internal
 from epitheory._types import Ints, Mask
 from epitheory.networks.network import Network
 from epitheory.processes import Process
 from epitheory.simulation.engines.arrays import shared, whole
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import Record, unshared
 
 

@@ -7,9 +7,9 @@ would change. Then each marked node takes one of its marks. A node has two *opti
 
 from typing import NamedTuple
 
+from epitheory._jit import folded, internal
 from epitheory._types import Indices, Ints, Mask
 from epitheory.simulation.engines.arrays import whole
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import NOW, Core
 from epitheory.simulation.engines.draws import below, uniform
 from epitheory.simulation.engines.journal import Journal, note

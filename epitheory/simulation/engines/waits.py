@@ -2,8 +2,8 @@
 
 import math
 
+from epitheory._jit import internal
 from epitheory.processes.waits import Fixed, Gamma, Wait
-from epitheory.simulation.engines.compiling import internal
 from epitheory.simulation.engines.draws import uniform
 from epitheory.simulation.stream import Stream
 

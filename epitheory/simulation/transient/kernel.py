@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitheory._jit import inlined, lean
+from epitheory._jit import folded, inlined, internal, lean
 from epitheory._types import Floats, Indices, Ints, Mask
 from epitheory.simulation.engines.arrays import whole
-from epitheory.simulation.engines.compiling import folded, internal
 from epitheory.simulation.engines.core import EXTINCT, NEXT, NOW, PAUSED, Engine, Record
 from epitheory.simulation.engines.dispatch import advance, dump, load
 from epitheory.simulation.engines.draws import below
