@@ -43,7 +43,9 @@ class Options:
     max_depth: int = MAX_DEPTH
 
     def __post_init__(self) -> None:
-        for name in ("directed", "multigraph", "header"):
+        if not isinstance(self.header, bool | None):  # to pandas, header=0 means that there is one
+            raise ValueError(f"header must be True or False; got {self.header!r}.")
+        for name in ("directed", "multigraph"):
             if getattr(self, name) not in (True, False, None):
                 raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         for name in ("max_nodes", "max_bytes", "max_line_length", "max_depth"):

@@ -51,8 +51,9 @@ def sheet_as_text(archive: zipfile.ZipFile, reading: Reading) -> str:
 
 def _check_parts(archive: zipfile.ZipFile, reading: Reading) -> None:
     """Apply our limits to the XML inside, since openpyxl would expand its entities."""
-    for name in archive.namelist():
-        part = archive.read(name)
+    for entry in archive.infolist():
+        with archive.open(entry) as member:  # a plain read() would unpack past a false size
+            name, part = entry.filename, member.read(entry.file_size + 1)
         is_xml = _XML_START.match(part) and not name.endswith((".vml", ".svg"))  # mere drawings
         if is_xml or b"<!ENTITY" in part.replace(b"\0", b""):
             walk_xml(part, replace(reading, name=f"{reading.name}, part {shown(name)}"))

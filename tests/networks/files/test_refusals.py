@@ -138,6 +138,7 @@ def test_a_missing_file_is_named(tmp_path):
         ("1 2\n", {"format": "gml"}, "line 1"),
         ("1 2\n", {"format": "xlsx"}, "this is text"),
         ("1 2\n", {"directed": "no"}, "True or False"),
+        ("1 2\n", {"header": 0}, "True or False"),
         ("1 2\n", {"encoding": "hex"}, "Unknown encoding"),
         ("1 2 1\n2 1 3\n", {"weights": True}, "multigraph=True"),
         ("graph [ node [ id 1 ] ]", {"header": True}, "does not apply"),
