@@ -108,7 +108,7 @@ class Extrapolation(_Fit):
 
     def __call__(self, sizes: ArrayLike) -> Floats:
         small = np.asarray(sizes, dtype=np.float64) ** -self.exponent
-        return np.polyval([*self.amplitudes[::-1], self.limit], small)
+        return np.asarray(np.polyval([*self.amplitudes[::-1], self.limit], small), dtype=np.float64)
 
     def plot(
         self, path: PathLike | None = None, *, size: str = "size", quantity: str = "value"
@@ -263,7 +263,7 @@ def _series(points: Points, exponent: float | None, terms: int) -> _Series | Non
     sizes, orders = points.sizes / points.sizes[0], np.arange(terms + 1)
 
     def powers(b: float) -> Floats:
-        return sizes[:, None] ** (-b * orders)
+        return np.asarray(sizes[:, None] ** (-b * orders))
 
     def linear(b: float) -> Solution:
         return least_squares(powers(b), points.values, points.errors)

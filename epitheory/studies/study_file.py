@@ -17,6 +17,7 @@ from epitheory.studies.study import Study
 _MOST_BYTES = 2**26
 _KEYS = {item.name: item for item in fields(Study) if item.init and item.name != "folder"}
 _HINTS = {
+    "^```": "Remove the lines of backticks.",
     "[\u2018\u2019\u201c\u201d\u201e]": 'Use straight quotes (") in place of curly ones.',
     "[\u00a0\u200b\u202f\u2212]": "It holds a special space or dash. Type the line again.",
     r'"[^"]*\\[^"]*"': "In a path, write / in place of each backslash.",
@@ -36,6 +37,7 @@ def read_study(path: PathLike) -> Study:
     try:
         keys = _parsed(text)
         _check_keys(keys)
+        keys["question"] = str(keys["question"]).strip().lower()
         return Study(**keys, folder=path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -103,7 +103,7 @@ def maker_named(kind: Kind, name: Any) -> Maker:
 def catalogue(kind: Kind) -> Mapping[str, Maker]:
     """Return the makers of one kind of thing, by name."""
     if kind == "network":
-        functions = {name: getattr(networks, name) for name in networks.__all__}
+        functions = {name: getattr(networks, name) for name in dir(networks)}
         return {
             name: function
             for name, function in functions.items()

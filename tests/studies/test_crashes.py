@@ -20,13 +20,15 @@ from epitheory.studies.tasks import Batch
 from tests.studies.helpers import COMMAND, PATIENCE, Gate, is_gone, started, wait_for
 
 STUDY = """
-question = "final_size"
+question = "{question}"
 methods = {methods}
 seed = 3
+keep_arrays = true
 samples = 4
 [process]
 name = "sir"
-infection = [0.5, 1]
+{rates}
+recovery = [1, 2]
 [network]
 model = "networkx.gnm_random_graph"
 n = [12, 20]
@@ -38,9 +40,9 @@ TASKS = 32
 class Case:
     """A study file, its table from one undisturbed process, and a gate at a task in its middle."""
 
-    def __init__(self, folder, methods='["mf", "qmf"]'):
+    def __init__(self, folder, question="threshold", methods='["mf", "qmf"]', rates=""):
         self.file, self.store, self.csv = (folder / name for name in ("s.toml", "s.db", "s.csv"))
-        self.file.write_text(STUDY.format(methods=methods))
+        self.file.write_text(STUDY.format(question=question, methods=methods, rates=rates))
         self.study = studies.read_study(self.file)
         self.serial = studies.sweep(self.study, folder / "serial.db", workers=1)
         studies.to_csv(self.serial, folder / "serial.csv")
@@ -114,9 +116,10 @@ def test_two_runs_on_one_store_both_end_with_the_whole_table(case):
 
 def test_a_full_disk_stops_the_run_and_keeps_what_was_stored(case):
     def with_little_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
     case.gate.open()
+    case.gate.environment["PYTHONDONTWRITEBYTECODE"] = "1"  # the limit would cut those files short
     options = {"preexec_fn": with_little_room, "stderr": subprocess.PIPE, "text": True}
     with case.client("--workers", "1", **options) as client:
         errors = client.communicate(timeout=PATIENCE)[1]
@@ -129,10 +132,9 @@ def test_a_full_disk_stops_the_run_and_keeps_what_was_stored(case):
 
 
 def test_simulations_are_the_same_serially_locally_and_on_a_cluster_that_loses_a_worker(tmp_path):
-    case = Case(tmp_path, methods='["qmf", {name = "simulation", runs = 50}]')
-    simulated = case.serial.sel(by="simulation")
-    assert len(set(simulated.seed.values.ravel())) == TASKS // 2
-    point = simulated.isel(infection=0, n=0, sample=0)
+    case = Case(tmp_path, "final_size", '{name = "simulation", runs = [50, 60]}', "infection = 0.5")
+    assert len(set(case.serial.seed.values.ravel())) == TASKS
+    point = case.serial.isel(recovery=0, n=0, runs=0, sample=0, by=0)
     again = et.Simulation(runs=50, rng=int(point.seed))
     network = case.study._plan.points[0].network.build()
     assert et.final_size(et.SIR(0.5), network, method=again).mean == point["mean"]

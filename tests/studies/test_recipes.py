@@ -1,3 +1,7 @@
+import re
+import tomllib
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -223,3 +227,12 @@ def test_methods_of_one_name_are_told_apart_by_their_options():
 def test_a_mistake_is_named_before_any_work(changes, message):
     with pytest.raises(ValueError, match=message):
         study(**changes)
+
+
+def test_the_recipes_in_the_manual_make_their_networks():
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    page = page.replace("1e4, 1e5", "100, 200").replace("1000, 10000", "100, 200")
+    blocks = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
+    made = [study(**{"network": STAR, "methods": "qmf"} | keys) for keys in blocks]
+    assert [each.n_tasks for each in made] == [120, 6, 4, 2]
+    assert [each._plan.points[0].network.build().n_nodes for each in made] == [100, 101, 200, 6]

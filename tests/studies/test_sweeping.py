@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import epitheory as et
 from epitheory import studies
@@ -206,3 +207,15 @@ def test_a_missing_extra_names_the_command_that_installs_it(sweep, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ModuleNotFoundError, match=r'pip install "\.\[studies\]"'):
         sweep(study())
+
+
+def test_a_task_keeps_to_its_one_core(sweep, monkeypatch):
+    def watched(process, network, method):
+        seen.append((method.workers, {pool["num_threads"] for pool in threadpool_info()}))
+        return threshold(process, network, method="mf")
+
+    seen, threshold = [], et.threshold
+    monkeypatch.setattr("epitheory.questions.threshold", watched)
+    with threadpool_limits(2):
+        sweep(study(network=nx.path_graph(3), methods=["exact", et.Simulation(workers=8)]))
+    assert seen == [(1, {1})] * 2
