@@ -16,14 +16,14 @@ def karate(tmp_path):
 
 def test_the_table_has_each_theory_and_its_distance_from_the_simulation(karate, tmp_path, capsys):
     plot = tmp_path / "sirs.pdf"
-    flags = ["--process", "sirs", "--waning", "0.2", "--seed", "1", "--rtol", "0.05"]
+    flags = ["--process", "sirs", "--waning", "5", "--seed", "1", "--rtol", "0.05"]
 
     assert main(["compare", karate, *flags, "--plot", str(plot)]) == 0
 
     rows = {line.split()[0]: line.split()[1:] for line in capsys.readouterr().out.splitlines()}
     simulated, plus_minus, _ = rows["simulation"]
-    assert (rows["pQMF"][0], rows["rDMP"][0], plus_minus) == ("0.22204", "0.18894", "±")
-    assert float(rows["pQMF"][1][:-1]) == pytest.approx(22.204 / float(simulated) - 100, abs=1)
+    assert (rows["QMF"][0], rows["rDMP"][0], plus_minus) == ("0.14868", "0.18894", "±")
+    assert float(rows["rDMP"][1][:-1]) == pytest.approx(18.894 / float(simulated) - 100, abs=1)
     assert plot.read_bytes().startswith(b"%PDF")
 
 

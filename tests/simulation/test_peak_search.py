@@ -25,7 +25,8 @@ class NoisyPoint:
     is_relaxed = True
 
     def __init__(self, curve, position):
-        self.curve, self.position, self.is_idle = curve, position, abs(position) > 2.5
+        self.curve, self.position, self.infected = curve, position, math.exp(position)
+        self.is_dormant, self.is_saturated = position < -2.5, position > 2.5
         self.weight = self.total = 0.0
 
     def refine(self, rtol, *, rough):

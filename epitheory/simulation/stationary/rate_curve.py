@@ -16,6 +16,7 @@ from epitheory.simulation.workers import Workers
 _REACH = math.log(100.0)
 _DORMANT_NODES = 3.0
 _SATURATED_SHARE = 0.6
+_BARELY_SPREADING = 1.2  # under vaccination, most nodes take part even without an epidemic
 
 
 class OutOfTimeError(Exception):
@@ -61,7 +62,7 @@ class RatePoint:
         self._curve, self.position = curve, position
         self._ensemble: Ensemble | None = None
         self.susceptibility = self.lifetime = self.infected = Estimate(math.nan)
-        self.is_idle = self.is_relaxed = False
+        self.is_dormant = self.is_saturated = self.is_relaxed = False
 
     def refine(self, rtol: float, *, rough: bool) -> None:
         """Measure until the susceptibility has this relative error."""
@@ -79,7 +80,8 @@ class RatePoint:
         total = ensemble.tallies.sum(axis=0)
         taking_part = total[sampling.STATES :].sum() / total[sampling.SAMPLES]
         saturated = taking_part >= _SATURATED_SHARE * curve.experiment.n_measured
-        self.is_idle = bool(saturated or self.infected <= _DORMANT_NODES)
+        self.is_saturated = bool(saturated and self.infected > _BARELY_SPREADING)
+        self.is_dormant = self.infected <= _DORMANT_NODES
 
     def release(self) -> None:
         """Free the replicas."""

@@ -10,8 +10,9 @@ import numpy as np
 from epitheory.results import Estimate
 
 _ROUGH_RTOL = 0.1
-_CLOSER_RTOLS = (0.01, 0.003)
-_SIGNIFICANT = 4.0
+_CLOSER_RTOLS = (0.01, 0.004, 0.0015)
+_SIGNIFICANT, _SUSPICIOUS = 4.0, 2.0
+_LEVELLED_OFF = 0.07
 _LONGEST_STEP, _LONGEST_IDLE_STEP = math.log(1.25), math.log(2.0)
 _FARTHEST_FROM_PEAK = math.log(30.0)
 _WINDOW_DROP = 0.3
@@ -23,8 +24,11 @@ class Point(Protocol):
 
     position: float
     susceptibility: Estimate
-    is_idle: bool
-    """Nearly nobody or most of the network takes part, so no transition lies further out."""
+    infected: Estimate
+    is_dormant: bool
+    """Nearly nobody is infected."""
+    is_saturated: bool
+    """Most of the network takes part."""
     is_relaxed: bool
 
     def refine(self, rtol: float, *, rough: bool) -> None:
@@ -53,11 +57,18 @@ class Window(NamedTuple):
 def find_windows(curve: Curve, start: float, first_step: float) -> list[Window]:
     """Return a window on each peak that stands out from the noise, in order."""
     points = _bracket(curve, start, first_step)
-    summits = _summits(points)
     for rtol in _CLOSER_RTOLS:
-        if not summits:  # before saying that there is no peak, look for a shallow one
-            points = [_measure(curve, point.position, rtol) for point in points]
-            summits = _summits(points)
+        # Before saying that there is no peak, look for a shallow one: once, and then for as long
+        # as there is a trace of one.
+        if _summits(points, _SIGNIFICANT) or not (
+            rtol == _CLOSER_RTOLS[0] or _summits(points, _SUSPICIOUS)
+        ):
+            break
+        level = (1 - _WINDOW_DROP) * max(point.susceptibility for point in points)
+        points = [
+            _measure(curve, p.position, rtol) if p.susceptibility > level else p for p in points
+        ]
+    summits = _summits(points, _SIGNIFICANT)
     return [_zoom(curve, list(points[left : right + 1])) for left, right in summits]
 
 
@@ -77,25 +88,31 @@ def _bracket(curve: Curve, start: float, first_step: float) -> list[Point]:
         end = points[::side][-1]
         new = _measure(curve, float(np.clip(end.position + steps[side], *curve.limits)))
         points.insert(len(points) if side > 0 else 0, new)
-        longest = max(first_step, _LONGEST_IDLE_STEP if new.is_idle else _LONGEST_STEP)
+        longest = max(first_step, _LONGEST_IDLE_STEP if _is_idle(new) else _LONGEST_STEP)
         steps[side] = side * min(1.5 * abs(steps[side]), longest)
     return points
 
 
+def _is_idle(point: Point) -> bool:
+    return point.is_dormant or point.is_saturated
+
+
 def _is_open(outwards: Sequence[Point], limit: float) -> bool:
+    """Tell whether a peak could still lie beyond the last of the points."""
     end, top = outwards[-1], max(outwards, key=lambda point: point.susceptibility)
-    if end.position == limit:
-        return False
-    if (
-        end.susceptibility >= top.susceptibility / 2
-        or end.susceptibility > outwards[-2].susceptibility
-    ):
+    if end.position == limit or len(outwards) == 1:
+        return end.position != limit
+    before = outwards[-2]
+    change = abs(end.infected / before.infected - 1) if before.infected else math.inf
+    if end.is_saturated and change < _LEVELLED_OFF * abs(end.position - before.position):
+        return end is top and end.susceptibility > 1.1 * before.susceptibility
+    if end.susceptibility >= min(top.susceptibility / 2, before.susceptibility):
         return True
-    return not end.is_idle and abs(end.position - top.position) < _FARTHEST_FROM_PEAK
+    return not _is_idle(end) and abs(end.position - top.position) < _FARTHEST_FROM_PEAK
 
 
-def _summits(points: Sequence[Point]) -> list[tuple[int, int]]:
-    """Return the indices of the valleys on either side of each significant local maximum."""
+def _summits(points: Sequence[Point], errors: float) -> list[tuple[int, int]]:
+    """Return the indices of the valleys on either side of each maximum that many errors high."""
     values = [point.susceptibility for point in points]
     tops = []
     for index, top in enumerate(values):
@@ -103,7 +120,7 @@ def _summits(points: Sequence[Point]) -> list[tuple[int, int]]:
         if all(
             valley is not None
             and (
-                top - valley > _SIGNIFICANT * math.hypot(top.error, valley.error)
+                top - valley > errors * math.hypot(top.error, valley.error)
                 or top == max(values) > 2 * valley
             )
             for valley in valleys

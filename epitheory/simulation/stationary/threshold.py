@@ -54,7 +54,7 @@ class _Search:
         )
         windows = find_windows(self.curve, self.curve.start, first_step)
         if not windows:
-            low, high = np.exp(self.curve.limits)
+            low, *_, high = self.curve.as_result().rates
             note = f"The susceptibility has no peak between the rates {low:.3g} and {high:.3g}."
             return Threshold(rate=Estimate(math.inf), notes=(note, *self._doubts()))
         for window in windows:
