@@ -1,0 +1,85 @@
+"""Every question, process, method and kind of network, for the conformance test and the manual."""
+
+from typing import Any
+
+import networkx as nx
+
+import epitheory as et
+from epitheory.methods import METHODS
+from epitheory.processes.discrete import AnyProcess
+from epitheory.questions.support import check_question, obstacle
+
+QUESTIONS = ("threshold", "steady_state", "trajectory", "lifespan", "final_size")
+
+_PAW = [(0, 1), (1, 2), (2, 0), (2, 3)]
+_FIXED_RECOVERY = et.Spontaneous("I", "S", rate=1.0, wait=et.processes.Fixed())
+
+# Each has its spreading rate unknown; `at` gives it one.
+PROCESSES: dict[str, AnyProcess] = {
+    "SI": et.SI(et.Unknown()),
+    "SIS": et.SIS(),
+    "SIR": et.SIR(),
+    "SIRS": et.SIRS(waning=2.0),
+    "SEIS": et.processes.SEIS(onset=2.0),
+    "contact process": et.ContactProcess(),
+    "SIS-T": et.ThresholdSIS(),
+    "SIS-A": et.BroadcastSIS(),
+    "Maki-Thompson": et.MakiThompson(et.Unknown(), 1.0),
+    "Daley-Kendall": et.DaleyKendall(et.Unknown(), 1.0),
+    "SIS with fixed waits": et.Process(("S", "I"), (*et.SIS().contacts, _FIXED_RECOVERY)),
+    "synchronous SIS": et.Synchronous(et.SIS(recovery=0.5)),
+    "synchronous SIR": et.Synchronous(et.SIR(recovery=0.5)),
+    "asynchronous SIS": et.Asynchronous(et.SIS(recovery=0.5)),
+}
+
+
+def networks() -> dict[str, et.Network]:
+    """Return a network of four nodes of each kind."""
+    weighted: nx.Graph[int] = nx.Graph()
+    weighted.add_weighted_edges_from((u, v, 1 / (1 + u)) for u, v in _PAW)
+    return {
+        "simple": et.Network.from_networkx(nx.Graph(_PAW)),
+        "multi-edge": et.Network.from_networkx(nx.MultiGraph([*_PAW, (0, 1)])),
+        "weighted": et.Network.from_networkx(weighted, weight="weight"),
+        "directed": et.Network.from_networkx(nx.DiGraph([*_PAW, (3, 0)])),
+        "annealed": et.networks.annealed([2, 2, 3, 1]),
+        "multilayer": et.networks.multiplex([nx.path_graph(2)] * 2, coupling=0.5),
+    }
+
+
+def posed(question: str, process: AnyProcess) -> AnyProcess:
+    """Return the process as the question takes it."""
+    return (
+        process
+        if question == "threshold"
+        else process.at(0.9 if isinstance(process, et.Process) else 0.4)
+    )
+
+
+def is_supported(question: Any, process: AnyProcess, network: et.Network, method: str) -> bool:
+    """Tell whether the library accepts this combination."""
+    try:
+        check_question(question, posed(question, process), network)
+    except ValueError:
+        return False
+    return obstacle(question, posed(question, process), network, METHODS[method]()) is None
+
+
+def table(question: str) -> str:
+    """Return in Markdown on which kinds of network each method answers for each process."""
+    kinds = networks()
+
+    def cell(process: AnyProcess, method: str) -> str:
+        missing = [
+            kind for kind in kinds if not is_supported(question, process, kinds[kind], method)
+        ]
+        if len(missing) == len(kinds):
+            return ""
+        return f"not {', '.join(missing)}" if missing else "all"
+
+    rows = {
+        name: [cell(process, method) for method in METHODS] for name, process in PROCESSES.items()
+    }
+    lines = [["", *(f"`{method}`" for method in METHODS)], ["---"] * (len(METHODS) + 1)]
+    lines += [[name, *cells] for name, cells in rows.items() if any(cells)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
