@@ -65,22 +65,33 @@ def compress(
     if not directed:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
 
-    def summed(data: Floats | Indices) -> sparse.csr_array:
-        matrix = sparse.coo_array((data, (tails, heads)), shape=(n_nodes, n_nodes)).tocsr()
-        return matrix if directed else (matrix + matrix.T).tocsr()
-
-    counts = summed(np.ones(tails.size, dtype=np.int32))
-    repeats = tails.size - counts.nnz // (1 if directed else 2)
+    counts = _summed(np.ones(tails.size, dtype=np.int32), tails, heads, n_nodes)
+    repeats = tails.size - counts.nnz
     if repeats and not multigraph:
         notes.append(f"Merged {counted(repeats, 'repeated edge')}.")
         if values is not None:
             values = _without_repeats(values, tails, heads, labels)
+    totals = counts if values is None else _summed(values, tails, heads, n_nodes)
+    is_weighted = values is not None
+    del tails, heads, values  # adding the other direction needs the memory
+    rows = _in_full(totals, directed)
+    multiplicities = None
+    if repeats and multigraph:
+        multiplicities = (_in_full(counts, directed) if is_weighted else rows).data
     return Csr(
-        counts.indptr.astype(np.int32, copy=False),
-        counts.indices.astype(np.int32, copy=False),
-        None if values is None else summed(values).data,
-        counts.data if repeats and multigraph else None,
+        rows.indptr.astype(np.int32, copy=False),
+        rows.indices.astype(np.int32, copy=False),
+        rows.data if is_weighted else None,
+        multiplicities,
     ), notes
+
+
+def _summed(data: Floats | Indices, tails: Indices, heads: Indices, size: int) -> sparse.csr_array:
+    return sparse.coo_array((data, (tails, heads)), shape=(size, size)).tocsr()
+
+
+def _in_full(listed: sparse.csr_array, directed: bool) -> sparse.csr_array:
+    return listed if directed else (listed + listed.T).tocsr()
 
 
 def _positions(ends: ArrayLike, n_nodes: int) -> Indices:
@@ -107,17 +118,23 @@ def _check_weights(
 def _without_repeats(
     weights: Floats, tails: Indices, heads: Indices, labels: Sequence[Hashable]
 ) -> Floats:
-    """Zero the weight of each repeat of an edge, so that summing keeps the first."""
-    pairs = tails.astype(np.int64) * len(labels) + heads
-    _, first, pair_of_edge = np.unique(pairs, return_index=True, return_inverse=True)
-    first_weights = weights[first][pair_of_edge]
-    if (conflicts := np.flatnonzero(weights != first_weights)).size:
-        edge = conflicts[0]
+    """Zero the weight of each repeat of an edge, so that summing counts it once."""
+    pairs = tails.astype(np.int64)
+    pairs *= len(labels)
+    pairs += heads
+    order = np.argsort(pairs)
+    pairs.sort()  # in place, to spare memory
+    is_repeat = pairs[1:] == pairs[:-1]
+    del pairs
+    kept, repeats = order[:-1][is_repeat], order[1:][is_repeat]
+    del order
+    if (conflicts := np.flatnonzero(weights[kept] != weights[repeats])).size:
+        edge, later = sorted((kept[conflicts[0]], repeats[conflicts[0]]))
         raise ValueError(
             f"The edge between {labels[tails[edge]]!r} and {labels[heads[edge]]!r} is given with "
-            f"the weights {first_weights[edge]:g} and {weights[edge]:g}. Use multigraph=True to "
+            f"the weights {weights[edge]:g} and {weights[later]:g}. Use multigraph=True to "
             "keep both, or directed=True if they belong to opposite directions."
         )
-    once = np.zeros_like(weights)
-    once[first] = weights[first]
+    once = weights.copy()
+    once[repeats] = 0
     return once
