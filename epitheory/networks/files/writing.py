@@ -6,7 +6,6 @@ import io
 import lzma
 import os
 import shutil
-import uuid
 import zipfile
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from epitheory._checks import one_of
+from epitheory._output import replacing
 from epitheory.networks.convert import as_network
 from epitheory.networks.files.cells import labels_from
 from epitheory.networks.files.marker import Marker, records_of
@@ -174,34 +174,11 @@ def _chunks(content: Content, format: str) -> Iterator[bytes]:
 
 
 def _write_path(path: Path, chunks: Iterator[bytes]) -> None:
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {path.parent} to write {path.name} in.")
-    with _replacing(path) as file:
+    with replacing(path) as draft, draft.open("wb") as file:
+        if path.is_file():  # a private file must stay private
+            shutil.copymode(path, draft)
         if (packer := _PACKERS.get(path.suffix.lower())) is None:
             file.writelines(chunks)
         else:
             with packer(file, path.stem) as packed:
                 packed.writelines(chunks)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file that takes the place of `path` only if all of it gets written."""
-    if path.exists() and not path.is_file():  # a pipe or a device must stay what it is
-        with path.open("wb") as file:
-            yield file
-        return
-    target = path.resolve()
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise PermissionError(f"There is no permission to write {path}.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            yield file
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -198,3 +198,11 @@ def test_a_refusal_leaves_the_old_file_as_it_was(network, name, message, tmp_pat
     with pytest.raises(ValueError, match=message):
         et.write_network(network, tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_private_file_stays_private_when_it_is_replaced(tmp_path):
+    path = tmp_path / "contacts.csv"
+    path.touch(mode=0o600)
+    et.write_network(et.Network.from_edges([0], [1], labels="ab"), path)
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert et.read_network(path).n_edges == 1
