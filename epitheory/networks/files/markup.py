@@ -1,6 +1,6 @@
 """GraphML and GEXF, streamed through expat.
 
-networkx's readers expand entities, give no line numbers, and refuse mixed directions.
+networkx's readers expand entities, refuse mixed directions, and name no line for a bad edge.
 """
 
 import re

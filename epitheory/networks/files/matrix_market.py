@@ -1,7 +1,7 @@
 """Matrix Market files.
 
-SciPy's reader refuses the banners of Network Repository, and allocates whatever size a file
-declares, so the entries are read as a table.
+SciPy's reader allocates whatever size a file declares, and silently takes the entry "1,5" for 1, so
+the entries are read as a table.
 """
 
 from dataclasses import replace
