@@ -13,6 +13,7 @@ from epitheory.networks.files.evidence import SOLID, Overlap, overlap
 
 _FEW_LOOPS = 0.05
 """Real networks have fewer self-loops than this share of their edges."""
+_FEW_ROWS = 6
 
 
 def ends_by_content(table: Table, free: list[int], reading: Reading) -> tuple[int, int]:
@@ -31,7 +32,8 @@ def ends_by_content(table: Table, free: list[int], reading: Reading) -> tuple[in
     if _may_have_a_lead(columns, usual, shifted, weighted=options.weights is True):
         if _has_a_clear_lead(columns, usual, shifted):
             return free[1], free[2]
-        rival: tuple[int, int] | None = (1, 2)
+        is_unrelated = not usual.shared and not shifted.shared
+        rival: tuple[int, int] | None = (is_unrelated and _distant_rival(columns)) or (1, 2)
     else:
         rival = None if usual.shared else _distant_rival(columns)
     if rival is None:
@@ -71,6 +73,10 @@ def _may_have_a_lead(
         return True
     if usual.loops > 0.5 and not shifted.loops:
         return True
+    if _is_a_simple_graph_with_values(columns):
+        return False
+    if not shifted.loops and _is_simpler_without_its_lead(columns):
+        return True
     is_small = shifted.distinct < SOLID
     if is_small and usual.shared and weighted and len(columns) == 3:
         return False
@@ -79,12 +85,47 @@ def _may_have_a_lead(
         return True
     if is_small and usual.shared:
         is_looped = usual.loops > 0 and shifted.shared > 0
+        is_timed = len(lead.values) >= _FEW_ROWS and evidence.never_falls(lead)
+        if is_timed and not shifted.loops and shifted.shared > 1.5 * usual.shared:
+            return True
         return is_looped or (len(columns) > 3 and shifted.shared > usual.shared)
     if shifted.shared >= 0.05 and shifted.shared > 2 * usual.shared:
         return True
     if shifted.shared >= 0.25 and usual.loops > shifted.loops:
         return True
     return _is_unlike_a_weighted_list(columns, usual, shifted)
+
+
+def _is_a_simple_graph_with_values(columns: Sequence[Column]) -> bool:
+    """Tell whether the first two columns avoid loops and repeats, and the third is unrelated."""
+    lead, second, third = columns[:3]
+    if not evidence.flaws(lead, second).are_avoided:
+        return False
+    shifted = evidence.flaws(second, third)
+    # Contacts between two groups, one for each member at each time, also avoid both. But the
+    # groups share no values, and their members come again.
+    is_no_group = shifted.loops_by_chance > 0 or 2 * evidence.count_distinct(third) > len(
+        third.values
+    )
+    return is_no_group and shifted.fit_chance
+
+
+def _is_simpler_without_its_lead(columns: Sequence[Column]) -> bool:
+    """Catch an index, times or layers that range like the ids, by their loops and repeats."""
+    lead, second, third = columns[:3]
+    if len(lead.values) < _FEW_ROWS:
+        return False
+    as_usual, as_shifted = evidence.flaws(lead, second), evidence.flaws(second, third)
+    if evidence.counts_up(lead):
+        return as_shifted.are_avoided or (as_usual.loops > 0 and not as_shifted.repeats)
+    if not as_usual.loops and not as_usual.repeats:
+        return False
+    if as_shifted.are_avoided or as_shifted.lacks_loops:
+        return True
+    if evidence.looks_like_counts(third):  # those repeat beside any column
+        is_flawed = as_usual.loops > 0 and as_usual.repeated_share > 0.1
+        return is_flawed and (evidence.count_distinct(second) < SOLID or not as_shifted.fit_chance)
+    return as_shifted.repeated_share > 0.25 and as_shifted.repeats >= as_usual.repeats / 2
 
 
 def _is_unlike_a_weighted_list(columns: Sequence[Column], usual: Overlap, shifted: Overlap) -> bool:
@@ -95,7 +136,7 @@ def _is_unlike_a_weighted_list(columns: Sequence[Column], usual: Overlap, shifte
     is_ordered = evidence.never_falls(lead)
     if shifted.shared > usual.shared or (is_ordered and usual.shared < 0.15):
         return True
-    return is_ordered and usual.shared < 0.5 and evidence.repeated_share(lead, second) > 0.1
+    return is_ordered and usual.shared < 0.5 and evidence.flaws(lead, second).repeated_share > 0.1
 
 
 def _may_be_an_index(lead: Column, second: Column) -> bool:
@@ -108,6 +149,12 @@ def _may_be_an_index(lead: Column, second: Column) -> bool:
 
 def _has_a_clear_lead(columns: Sequence[Column], usual: Overlap, shifted: Overlap) -> bool:
     lead = columns[0]
+    if (
+        evidence.counts_up(lead)
+        and shifted.shared >= 0.2
+        and evidence.flaws(*columns[1:3]).are_avoided
+    ):
+        return True
     if not shifted.shared or shifted.loops > _FEW_LOOPS or shifted.shared < 3 * usual.shared:
         return False
     if evidence.is_a_clock(lead) or (evidence.counts_up(lead) and not columns[1].is_numeric):

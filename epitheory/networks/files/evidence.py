@@ -5,10 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epitheory._types import Indices
 from epitheory.networks.files.columns import Column, numbered
 
 SOLID = 10
 """With fewer distinct values than this, two columns may well share them by chance."""
+_SAMPLE = 20_000
+_BEYOND_CHANCE = 6
+"""Chance gives none of something that it gives this often on average in 1 case of 400."""
 _UNIX_TIMES = (3e8, 3e12)
 """From 1979 in seconds to 2065 in milliseconds."""
 
@@ -25,28 +29,74 @@ class Overlap(NamedTuple):
 
 def overlap(first: Column, second: Column) -> Overlap:
     """Compare two columns."""
-    if first.integers is not None and second.integers is not None:
-        labels, (left, right) = numbered([first.integers, second.integers])
-        distinct = len(labels)
-    elif any(column.texts is None and column.integers is None for column in (first, second)):
+    if any(column.texts is None and column.integers is None for column in (first, second)):
         return Overlap()
-    else:
-        code_of: dict[str, int] = {}
-        left, right = (
-            np.array([code_of.setdefault(t, len(code_of)) for t in c.texts or ()])[c.values]
-            for c in (first.as_text, second.as_text)
-        )
-        distinct = len(code_of)
+    distinct, left, right = _coded(first, second)
     in_left, in_right = np.zeros((2, distinct), dtype=np.bool_)
     in_left[left] = in_right[right] = True
     shared = np.count_nonzero(in_left & in_right) / distinct
     return Overlap(float(shared), distinct, float(np.mean(left == right)))
 
 
-def repeated_share(first: Column, second: Column) -> float:
-    """Return the share of the first rows that repeat an earlier row's pair of values."""
-    pairs = list(zip(first.values[:10_000].tolist(), second.values[:10_000].tolist(), strict=True))
-    return 1 - len(set(pairs)) / len(pairs)
+class Flaws(NamedTuple):
+    """What keeps two columns from being a simple graph, and what they would have if shuffled.
+
+    The ends of edges avoid loops, and either avoid repeats or, as contacts, have many. A column of
+    weights or times meets its neighbour's values by chance.
+    """
+
+    loops: int
+    loops_by_chance: float
+    repeats: int
+    """The number of pairs of rows that are equal."""
+    repeats_by_chance: float
+    repeated_share: float
+    """The share of the rows that repeat an earlier one."""
+
+    @property
+    def are_avoided(self) -> bool:
+        """Whether there are none, although chance would have made some."""
+        expected = self.loops_by_chance + self.repeats_by_chance
+        return not self.loops and not self.repeats and expected >= _BEYOND_CHANCE
+
+    @property
+    def lacks_loops(self) -> bool:
+        """Whether there is no loop, although chance would probably have made one."""
+        return not self.loops and self.loops_by_chance >= _BEYOND_CHANCE / 2
+
+    @property
+    def fit_chance(self) -> bool:
+        """Whether the columns may well be independent."""
+        is_avoiding = self.are_avoided or self.lacks_loops
+        return not is_avoiding and self.repeats <= 1.5 * self.repeats_by_chance + 2
+
+
+def flaws(first: Column, second: Column) -> Flaws:
+    """Count the loops and the repeats among the first rows."""
+    size, left, right = _coded(first.take(slice(_SAMPLE)), second.take(slice(_SAMPLE)))
+    in_left, in_right = (np.bincount(codes, minlength=size) for codes in (left, right))
+    _, in_both = np.unique(left.astype(np.int64) * size + right, return_counts=True)
+    equal_left, equal_right, repeats = (int(c @ (c - 1)) // 2 for c in (in_left, in_right, in_both))
+    return Flaws(
+        int(np.count_nonzero(left == right)),
+        int(in_left @ in_right) / left.size,
+        repeats,
+        equal_left * equal_right / max(1, left.size * (left.size - 1) // 2),
+        1 - in_both.size / left.size,
+    )
+
+
+def _coded(first: Column, second: Column) -> tuple[int, Indices, Indices]:
+    """Return the number of values in two columns, and each cell's position among them."""
+    if first.integers is not None and second.integers is not None:
+        labels, (left, right) = numbered([first.integers, second.integers])
+        return len(labels), left, right
+    code_of: dict[str, int] = {}
+    left, right = (
+        np.array([code_of.setdefault(t, len(code_of)) for t in c.texts or ()], np.int32)[c.values]
+        for c in (first.as_text, second.as_text)
+    )
+    return len(code_of), left, right
 
 
 def count_distinct(column: Column) -> int:

@@ -8,8 +8,10 @@ from itertools import islice
 from epitheory.networks.files import vocabulary
 from epitheory.networks.files.cells import is_number
 from epitheory.networks.files.context import Reading, shown
-from epitheory.networks.files.rows import Row, Splitter
+from epitheory.networks.files.rows import SPACES, Row, Splitter
+from epitheory.networks.files.text import offset_of
 
+_MANY_ROWS = 10
 _MISSING = {"", "na", "n/a", "nan", "null", "none"}
 
 
@@ -91,8 +93,8 @@ def starts_with_header(rows: list[Row], splitter: Splitter) -> bool:
         return False
     if _heads_a_matrix(cells, below) or _is_numbered_by_pandas(cells, below):
         return True
-    if splitter.delimiter == "," and _may_be_numbered_by_pandas(cells, below):
-        reading.note("The first row is taken as an edge. If it is pandas' header, use header=True.")
+    if splitter.delimiter != SPACES and cells == [str(n) for n in range(len(cells))]:
+        return _is_pandas_header_over_numbers(rows, splitter)
     if recurs(cells, below) or is_number(cells[0]):
         return False
     if is_text_over_numbers(cells, below) or with_row_names(cells, below) != cells:
@@ -151,11 +153,36 @@ def _is_numbered_by_pandas(cells: list[str], below: Sequence[Row]) -> bool:
     )
 
 
-def _may_be_numbered_by_pandas(cells: list[str], below: Sequence[Row]) -> bool:
-    """Above integers, that header shows only by a node 0 that has no other edge."""
-    ends = {cell for row in below for cell in row.cells[:2]}
-    is_numbering = cells == [str(position) for position in range(len(cells))]
-    return is_numbering and "0" not in ends and (len(below) >= 10 or "1" not in ends)
+def _is_pandas_header_over_numbers(rows: list[Row], splitter: Splitter) -> bool:
+    """Decide on a first row 0, 1, ..., which is a likely edge and also a likely header."""
+    (line, cells), below = rows[0], [row.cells for row in rows[1:]]
+    if len(cells) > 3 and len(cells) in (len(below), len(rows)):  # a matrix has its own rules
+        return False
+    if all(cell.endswith(".0") for row in below for cell in row[:2]):
+        return True
+    is_large, mark = len(below) >= _MANY_ROWS, re.escape(splitter.delimiter)
+    degrees = Counter(cell for row in below for cell in row[:2])
+    is_zero_a_leaf = "0" not in degrees and not re.search(
+        rf"\n(?:[^\n{mark}]*+{mark})? *0 *(?:{mark}|$)",
+        splitter.text[offset_of(splitter.text, line) :],
+        re.MULTILINE,
+    )
+    pairs = Counter(frozenset(row.cells[:2]) for row in rows)
+    is_only_repeat = pairs[frozenset("01")] == 2 and len(pairs) == len(below)
+    # Ids that seem to start at 1. Among many leaves, or in a tree, one more leaf says nothing.
+    leaves = sum(degree == 1 for degree in degrees.values())
+    is_odd_leaf = is_zero_a_leaf and len(below) >= len(degrees) > 10 * leaves
+    if is_large and (is_odd_leaf or (is_only_repeat and cells not in below)):
+        raise splitter.reading.error(
+            "this may be an edge, or the header that pandas writes above columns without names. "
+            "Give header=True or header=False.",
+            line,
+        )
+    if is_large or (is_zero_a_leaf and "1" not in degrees):
+        splitter.reading.note(
+            "The first row is taken as an edge. If it is pandas' header, use header=True."
+        )
+    return False
 
 
 def with_row_names(header: list[str], body: Sequence[Row]) -> list[str]:

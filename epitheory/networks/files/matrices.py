@@ -232,7 +232,8 @@ def _resembles_a_matrix(table: Table) -> bool:
         return False
     head = replace(table, columns=[column.take(slice(1000)) for column in table.columns])
     firsts = _row_names(head)
-    if names is not None and len(set(firsts)) == len(firsts) and not _is_numbering(names[1:]):
+    is_named = names is not None and not (_is_numbering(names) or _is_numbering(names[1:]))
+    if names is not None and is_named and len(set(firsts)) == len(firsts):
         shared = set(map(_as_r_spells, firsts)) & set(map(_as_r_spells, names))
         if 2 * len(shared) > max(2, min(len(firsts), width)):
             return True

@@ -18,6 +18,7 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACE
 _QUOTED = r'"(?:[^"\\]|\\"(?!\s|$)|\\|"")*+"'
 # networkx writes tuples as labels, and a dictionary of attributes last, without quoting either.
 _TOKEN = re.compile(rf"{_QUOTED}(?!\S)|\([^()]*+\)(?!\S)|\{{(?:\}}|'.*)|\S+")
+_TUPLES = re.compile(r"(\([^()]*+\)), ?(\([^()]*+\))(?=,|$)")
 _ENCLOSED = re.compile(r'"[^"]*+"|\([^()]*+\)|\{\'.*')
 _SPECIAL = re.compile(r'["({#%]')
 _ONLY_NUMBERS = re.compile(r"[-+.0-9eE\s]*")
@@ -57,11 +58,16 @@ class Splitter:
                     yield Row(number, bare.split())
             elif '"' in line:
                 yield Row(number, self._quoted(chain([line], (n[1] for n in numbered)), number))
-            elif "{'" in line:
-                ends, brace, attributes = line.partition("{'")
-                yield Row(number, [*ends.split(self.delimiter)[:-1], brace + attributes])
+            elif bare[0] == "(" and self.delimiter == "," and (ends := _TUPLES.match(bare)):
+                yield Row(number, [*ends.groups(), *self._split(bare[ends.end() :])[1:]])
             else:
-                yield Row(number, line.split(self.delimiter))
+                yield Row(number, self._split(line))
+
+    def _split(self, line: str) -> list[str]:
+        if "{'" not in line:
+            return line.split(self.delimiter)
+        ends, brace, attributes = line.partition("{'")
+        return [*ends.split(self.delimiter)[:-1], brace + attributes]
 
     def _tokens(self, line: str, number: int) -> list[str]:
         cells: list[str] = []

@@ -19,6 +19,7 @@ from epitheory.networks.files.table import check_comment_signs, read_table
 
 _WIDEST = 1000
 _KONECT = re.compile(r"\s*% *(sym|asym|bip)\b.*(?:\n% *([0-9]{1,18}) +\d+ +\d+ *$)?", re.MULTILINE)
+_LGL_NODE = re.compile(r"^# (\S+)$", re.MULTILINE)
 _SNAP_KIND = re.compile(r"\s*# *(Directed|Undirected) graph")
 _SNAP_COUNT = re.compile(r"^# *Nodes: *\d+,? *Edges: *([0-9]{1,18})\b", re.MULTILINE)
 
@@ -27,6 +28,7 @@ def read_text_table(text: str, reading: Reading, delimiter: str | None = None) -
     """Return the edges of an edge list, a contact list, a matrix or an adjacency list."""
     splitter = splitter_for(text, reading, delimiter)
     sample = sample_rows(splitter)
+    _check_is_no_lgl(text, sample, reading)
     if is_adjacency_list(sample, splitter):
         edges = read_adjacency_list(sample, splitter)
         if edges.labels:
@@ -57,6 +59,23 @@ def read_text_table(text: str, reading: Reading, delimiter: str | None = None) -
     edges = edges_from_table(table, roles, reading)
     check_comment_signs(splitter, edges.labels)
     return _as_published(edges, text, konect, reading)
+
+
+def _check_is_no_lgl(text: str, sample: list[Row], reading: Reading) -> None:
+    """In LGL, "# a" is followed by rows "neighbour weight", which would pass for edges."""
+    options = reading.options
+    if options.format is not None or options.comments is not None or not _LGL_NODE.match(text):
+        return
+    if any(len(row.cells) > 2 for row in sample):
+        return
+    heads = set(_LGL_NODE.findall(text[:10_000]))
+    listed = heads & {row.cells[0] for row in sample}
+    if 4 * len(listed) >= len(heads) or ".lgl" in reading.name.lower():
+        raise reading.error(
+            "this looks like LGL, in which a line with # names a node. Save it as an edge list "
+            "or GraphML; or, if such lines are comments, use comments='#'.",
+            1,
+        )
 
 
 def _sizes_above(sample: list[Row], reading: Reading) -> Row | None:

@@ -96,8 +96,38 @@ def test_contacts_between_two_groups_are_not_read_from_the_first_two_columns():
 
 def test_an_index_without_a_header_is_skipped_or_asked_about():
     assert edges_of(read(lines((n, *pair) for n, pair in enumerate(PAIRS * 3)))) == sorted(PAIRS)
+    karate = list(nx.karate_club_graph().edges)
+    assert edges_of(read(lines((n, *pair) for n, pair in enumerate(karate)))) == karate
     with pytest.raises(ValueError, match=r"columns=\(1, 2\)"):
         read("0,1,2\n1,3,1\n2,2,3\n3,1,4\n")
+
+
+@pytest.mark.parametrize("lead", ["index", "times", "shuffled times"])
+@pytest.mark.parametrize(
+    "graph",
+    [nx.star_graph(20), nx.complete_bipartite_graph(4, 9), nx.gnm_random_graph(8, 18, seed=1)],
+    ids=["star", "two groups", "eight nodes"],
+)
+def test_a_first_column_that_ranges_like_the_ids_is_never_read_as_nodes(graph, lead):
+    rng, pairs = np.random.default_rng(3), list(graph.edges)
+    if lead == "index":
+        rows = [(n, *pair) for n, pair in enumerate(pairs)]
+    else:
+        rows = [(rng.integers(len(graph)), *pair) for pair in rng.permutation(pairs * 4)]
+    text = lines(sorted(rows) if lead == "times" else rows)
+    try:
+        outcome = edges_of(read(text))
+    except ValueError as error:
+        outcome = "columns=(1, 2)" in str(error)
+    assert outcome in (True, sorted(pairs))
+
+
+@pytest.mark.parametrize("largest", [200, 10**6])
+def test_large_whole_weights_between_two_groups_are_weights(largest):
+    pairs = nx.bipartite.random_graph(100, 100, 0.05, seed=1).edges
+    rng = np.random.default_rng(4)
+    rows = sorted((*pair, int(rng.integers(1, largest))) for pair in pairs)
+    assert edges_of(read(lines(rows), weights=True)) == rows
 
 
 def test_columns_and_weights_are_chosen_by_name_or_position():

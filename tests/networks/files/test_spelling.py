@@ -193,6 +193,42 @@ def test_a_first_edge_that_may_be_the_header_of_pandas_is_noted():
     assert noted(read(pd.DataFrame([[5, 6], [6, 7]]).to_csv(index=False)), "header=True")
 
 
+def test_the_header_of_pandas_is_no_silent_edge_above_numbers():
+    pairs = np.array(nx.karate_club_graph().edges)
+    weighted = np.column_stack((pairs, np.full(len(pairs), 5)))
+    for rows in (pairs + 1, weighted):
+        text = pd.DataFrame(rows).to_csv(index=False)
+        with pytest.raises(ValueError, match=r"line 1: .*pandas.*header=True"):
+            read(text)
+        assert read(text, header=True).n_edges == 78
+    assert read(pd.DataFrame(pairs + 1.0).to_csv(index=False)).n_edges == 78
+    assert noted(read(pd.DataFrame(pairs[1:]).to_csv(index=False)), "header=True")
+
+
+@pytest.mark.parametrize("graph", [nx.path_graph(40), nx.cycle_graph(40), nx.karate_club_graph()])
+def test_a_list_that_starts_with_the_edge_from_0_to_1_needs_no_option(graph):
+    assert read("".join(f"{u},{v}\n" for u, v in graph.edges)).n_edges == graph.size()
+
+
+@pytest.mark.parametrize("data", [True, False, ["weight"]])
+def test_commas_in_the_tuples_that_networkx_writes_do_not_split_them(data):
+    grid = nx.grid_2d_graph(3, 4)
+    nx.set_edge_attributes(grid, 2, "weight")
+    network = read("\n".join(nx.generate_edgelist(grid, ",", data)), weights=bool(data))
+    assert {edge[:2] for edge in edges_of(network)} == {(str(u), str(v)) for u, v in grid.edges}
+
+
+def test_the_numbered_columns_of_r_above_a_short_path_are_no_matrix():
+    text = '"V1","V2","V3"\n1,2,6\n2,3,5\n3,4,4\n4,5,2\n'
+    assert edges_of(read(text, weights=True)) == [(1, 2, 6), (2, 3, 5), (3, 4, 4), (4, 5, 2)]
+
+
+def test_the_neighbours_and_weights_of_lgl_are_not_read_as_edges():
+    with pytest.raises(ValueError, match=r"line 1: .*LGL.*comments='#'"):
+        read("# a\nb 3\nc 4\n# b\nc 1\n")
+    assert read("# edges\n1 2\n# more\n2 3\n").n_edges == 2
+
+
 def test_names_that_look_alike_stay_apart_with_a_note():
     network = read("Ann,Bob\nBob,ANN\n")
     assert network.n_nodes == 3
