@@ -32,7 +32,7 @@ def critical_value(model: Model, cases: Matrix) -> Expr:
     """Return the value of the unknown at which each generation of cases just replaces itself.
 
     `cases` is the next-generation matrix. Without such a value the result is infinite, or zero if
-    the disease spreads however small its contact rate.
+    the disease spreads whatever the unknown is.
     """
     model.need_unknown()
     fixed = {key: value for key, value in model.meanings.items() if key != UNKNOWN}
@@ -53,8 +53,7 @@ def critical_value(model: Model, cases: Matrix) -> Expr:
     if root.free_symbols or (root.is_finite and root.is_positive):
         return root
     settled = cases.xreplace(fixed)
-    in_contact = any(sympy.S(row.rate).has(UNKNOWN) for row in model.table.contacts)
-    if in_contact and settled.free_symbols <= {UNKNOWN} and _growth(settled, sympy.S.One) > 1:
+    if settled.free_symbols <= {UNKNOWN} and _growth(settled, sympy.S.One) > 1:
         return sympy.S.Zero
     return sympy.oo
 

@@ -86,7 +86,8 @@ def regular_threshold(
     Returns
     -------
     sympy.Expr
-        Exact, and ``oo`` if there is no threshold. A formula with symbols holds wherever its value
+        Exact. It is ``oo`` if the infection never spreads, and 0 if it always does; with symbols,
+        ``oo`` says only that there is no threshold. A formula with symbols holds wherever its value
         is positive; elsewhere there is no threshold.
 
     Notes

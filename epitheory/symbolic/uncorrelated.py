@@ -217,7 +217,7 @@ def _numerical_root(model: Model, cases: Expr, counts: Counter[int]) -> Expr:
     for low, high in pairwise(np.geomspace(1e-12, 1e12, 97)):
         if excess(low) * excess(high) <= 0:
             return sympy.Float(brentq(excess, low, high, xtol=1e-14 * low))
-    return sympy.oo
+    return sympy.S.Zero if excess(1.0) > 0 else sympy.oo
 
 
 def _in_one_unit(model: Model, cases: Matrix) -> tuple[Model, Matrix, Expr]:

@@ -190,3 +190,10 @@ def test_a_theory_must_exist_and_take_the_rule():
         regular_threshold(et.SIS(), 6, theory="pQMF")
     with pytest.raises(ValueError, match="does not cover the rule 'any'"):
         regular_threshold(et.ThresholdSIS(), 6, theory="rdmp")
+
+
+@pytest.mark.parametrize(("infection", "expected"), [(0.1, oo), (0.3, 0)])
+def test_zero_and_infinity_tell_an_infection_that_always_spreads_from_none(infection, expected):
+    process = et.SIRS(infection, waning=et.Unknown())  # at any waning, between 1/6 and 1/4
+    for theory in ("qmf", "pqmf"):
+        assert regular_threshold(process, 6, theory=theory) == expected

@@ -131,3 +131,12 @@ def test_the_exponent_is_the_slope_of_the_self_consistent_solution(process, gamm
 def test_the_exponent_needs_a_finite_mean_degree():
     with pytest.raises(ValueError, match="above 2"):
         hmf_exponent(et.SIS(), 2)
+
+
+def test_a_numerical_root_is_zero_where_the_infection_always_spreads():
+    rows = (
+        et.Contact("S", "I", by="I", rate=5, rule="degree"),
+        et.Spontaneous("I", "R", rate=1),
+        et.Spontaneous("R", "S", rate=et.Unknown()),
+    )
+    assert uncorrelated_threshold(et.Process("SIR", rows), [3, 4, 5], theory="phmf") == 0
