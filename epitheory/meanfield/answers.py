@@ -1,6 +1,7 @@
 """The mean-field route: each question, answered by any theory."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from epitheory.meanfield.equations import Equations
 from epitheory.meanfield.fixed_point import steady_law
 from epitheory.meanfield.obstacles import obstacle
 from epitheory.meanfield.scales import known_rates
-from epitheory.meanfield.theories import equations_of
+from epitheory.meanfield.theories import equations_of, equivalent_theory
 from epitheory.meanfield.thresholds import find_threshold
 from epitheory.methods import Method
 from epitheory.networks.network import Network
@@ -27,13 +28,15 @@ def threshold(
     process: AnyProcess, network: Network, method: Method, hint: float | None
 ) -> Threshold:
     """Return the rate at which the disease-free state turns unstable. No hint is needed."""
-    return find_threshold(process, network, method)
+    method, notes = equivalent_theory(method, network)
+    result = find_threshold(process, network, method)
+    return replace(result, notes=notes + result.notes)
 
 
 def steady_state(process: AnyProcess, network: Network, method: Method) -> SteadyState:
     """Return the endemic fixed point, or below the threshold the disease-free state."""
     equations = equations_of(process, network, method)
-    law, notes = steady_law(equations)
+    law, notes, stable = steady_law(equations)
     fractions, infected = _fractions(equations, law), equations.shape.infected
     activity = equations.classes.spread(law[infected].sum(axis=0))
     return SteadyState(
@@ -41,7 +44,8 @@ def steady_state(process: AnyProcess, network: Network, method: Method) -> Stead
         fractions=dict(zip(process.table.states, map(Estimate, fractions), strict=True)),
         activity=activity,
         ipr=Estimate(inverse_participation_ratio(activity)),
-        notes=notes,
+        notes=equivalent_theory(method, network)[1] + notes,
+        converged=stable,
     )
 
 
@@ -54,7 +58,7 @@ def trajectory(
     fractions = np.empty((len(states), times.size))
     by_node = times.size * network.n_nodes <= MAX_ACTIVITY_ENTRIES
     activity = np.empty((times.size, network.n_nodes)) if by_node else None
-    notes: list[str] = []
+    notes = list(equivalent_theory(method, network)[1])
     laws = laws_in_time(equations, _first_law(equations, start), times, scales, notes)
     for index, law in enumerate(laws):
         fractions[:, index] = _fractions(equations, law)
@@ -76,7 +80,12 @@ def final_size(process: AnyProcess, network: Network, method: Method, start: Sta
     activity = equations.classes.spread(
         ever_active(equations, _first_law(equations, start), scales)
     )
-    return FinalSize(mean=Estimate(activity.mean()), variance=Estimate(math.nan), activity=activity)
+    return FinalSize(
+        mean=Estimate(activity.mean()),
+        variance=Estimate(math.nan),
+        activity=activity,
+        notes=equivalent_theory(method, network)[1],
+    )
 
 
 def _first_law(equations: Equations, start: Start) -> Floats:

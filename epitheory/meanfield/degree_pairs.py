@@ -23,7 +23,7 @@ from epitheory.meanfield.chains import (
     ratio,
     stationary,
 )
-from epitheory.meanfield.classes import Classes
+from epitheory.meanfield.classes import classify
 from epitheory.meanfield.equations import Flow, jacobian
 from epitheory.meanfield.generation import Course, Generation
 from epitheory.meanfield.pair_chain import pair_moves
@@ -42,18 +42,29 @@ class _Infection(NamedTuple):
     by_infected: Values
 
 
+def edge_weights(network: Network) -> Floats:
+    """Return the weight of one edge in each entry of the network, or a single 1 if it has none."""
+    if network.weights is None:
+        return np.ones(1)
+    return network.weights / (1 if network.multiplicities is None else network.multiplicities)
+
+
 class DegreePairs(Flow):
     """Variables and unknowns are by [pair state, chain]; the last chain is the random edge."""
 
-    def __init__(self, shape: Shape, network: Network, classes: Classes) -> None:
-        self.shape, self.classes = shape, classes
-        self._degrees = degrees = network.degrees[classes.members].astype(np.float64)
+    def __init__(self, shape: Shape, network: Network) -> None:
+        edges = network.degrees if shape.has_pair_rules else np.diff(network.indptr)
+        self.shape, self.classes = shape, (classes := classify(network.n_nodes, [edges]))
+        self._degrees = degrees = edges[classes.members].astype(np.float64)
         self._others = np.maximum(degrees - 1, 0)
         self._stubs = ratio(degrees * classes.sizes, degrees @ classes.sizes)
         self._spontaneous = shape.spontaneous(network)
+        shares = {
+            "edge": np.sign(degrees) * edge_weights(network).max(initial=0.0),
+            "degree": ratio(1.0, degrees),
+        }
         self._sent = [
-            rate_at(r.contact.rate, network)
-            * (ratio(1.0, degrees) if r.contact.rule == "degree" else np.sign(degrees))
+            rate_at(r.contact.rate, network) * shares.get(r.contact.rule, np.sign(degrees))
             for r in shape.reactions
         ]
 
@@ -159,7 +170,10 @@ class DegreePairs(Flow):
         return stationary(self._moves(unknowns)[0], *unknowns.shape)
 
     def settled(self, unknowns: Floats) -> Floats:
-        return self.law(self.update(unknowns).ravel())
+        return self.law(self.resting(unknowns))
+
+    def resting(self, unknowns: Floats) -> Floats:
+        return self.update(unknowns).ravel()
 
     def _state(self, variables: Floats) -> Floats:
         return variables.reshape(self.shape.n_states**2, -1)

@@ -90,6 +90,10 @@ class Steps(Equations):
         moves = self.moves(law)
         return np.maximum(law + drift(moves, law), 0.0), moves
 
+    def change(self, variables: Floats) -> Floats:
+        law = variables.reshape(self.shape.n_states, -1)
+        return drift(self.moves(law), law).ravel()
+
     def _alone(self) -> Moves:
         return self.moves(np.zeros((self.shape.n_states, len(self.classes))))
 

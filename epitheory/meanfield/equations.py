@@ -46,6 +46,18 @@ class Equations(ABC):
     def settled(self, unknowns: Floats) -> Floats:
         """Return the law that goes with these unknowns."""
 
+    def resting(self, unknowns: Floats) -> Floats:
+        """Return the variables that go with these unknowns."""
+        return self.settled(unknowns).ravel()
+
+    def variables(self, law: Floats) -> Floats:
+        """Return the variables of independent nodes with this law, as one vector."""
+        return law.flatten()
+
+    @abstractmethod
+    def change(self, variables: Floats) -> Floats:
+        """Return the change of the variables in unit time, or in one step."""
+
     def mostly_active(self) -> Floats:
         """Return a law with every state present, but little outside the active ones."""
         law = np.full((self.shape.n_states, len(self.classes)), 0.1)
@@ -57,16 +69,15 @@ class Flow(Equations):
     """Equations in continuous time. Their variables are one vector, which starts with the law."""
 
     @abstractmethod
-    def variables(self, law: Floats) -> Floats:
-        """Return the variables of independent nodes with this law."""
-
-    @abstractmethod
     def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
         """Return the time derivative of the variables, and the moves of the law."""
 
     @abstractmethod
     def stiff_part(self, variables: Floats) -> sparse.coo_array:
         """Return the Jacobian with the forces held fixed, which has all the fast rates."""
+
+    def change(self, variables: Floats) -> Floats:
+        return self.derivative(variables)[0]
 
     def law(self, variables: Floats) -> Floats:
         """Return the law, as a view."""

@@ -1,6 +1,7 @@
 """Steady states by Newton's method, which does not slow down near the threshold."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import linalg
@@ -8,7 +9,8 @@ from scipy.sparse import linalg
 from epitheory._errors import ConvergenceError
 from epitheory._progress import progress_bar
 from epitheory._types import Floats
-from epitheory.meanfield.equations import Equations
+from epitheory.meanfield import stability
+from epitheory.meanfield.equations import Equations, Flow
 from epitheory.meanfield.generation import EndlessInfectionError, TooLargeError
 from epitheory.meanfield.search import leading_mode
 from epitheory.meanfield.shape import Shape
@@ -25,15 +27,20 @@ _EXTINCT = 1e-11
 Update = Callable[[Floats], Floats]
 
 
-def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
-    """Return the steady law, and notes. Below the threshold it is exactly the disease-free one."""
+class Steady(NamedTuple):
+    """A fixed point, what a reader should know, and False if it was found to be unstable."""
+
+    law: Floats
+    notes: tuple[str, ...]
+    stable: bool = True
+
+
+def steady_law(equations: Equations) -> Steady:
+    """Return the steady law. Below the threshold it is exactly the disease-free one."""
     shape = equations.shape
     spreads, notes = _spreads(equations)
     if spreads is False:
-        return equations.disease_free(), _other_states(shape)
-
-    def is_extinct(unknowns: Floats) -> bool:
-        return bool(equations.settled(unknowns)[shape.active].max() < _EXTINCT)
+        return Steady(equations.disease_free(), _other_states(shape))
 
     with progress_bar("steady state", unit="sweep") as bar:
 
@@ -46,21 +53,40 @@ def steady_law(equations: Equations) -> tuple[Floats, tuple[str, ...]]:
             # Newton's method finds unstable states too. Where strains may compete, iterating
             # first lets the winner emerge.
             unknowns = _iterated(update, unknowns, 500 if len(shape.entries) > 1 else 6)
-            may_stop = spreads is None and shape.rests_when_healthy
-            unknowns = _newton(update, unknowns, is_extinct if may_stop else lambda _: False)
+            may_die_out = spreads is None and shape.rests_when_healthy
+            unknowns = _newton(equations, update, unknowns, may_die_out=may_die_out)
     law = equations.settled(unknowns)
     if law[shape.active].max() >= _EXTINCT:
-        return law, notes
+        return _tested(equations, unknowns, Steady(law, notes))
     if spreads and unknowns.max(initial=0.0) < _EXTINCT**2:
         raise ConvergenceError(
             "The infection can invade but has no steady state, as when some nodes never become "
             "susceptible again. The outcome depends on the start, so ask for a trajectory."
         )
     if spreads is None and shape.rests_when_healthy:
-        return equations.disease_free(), notes or _other_states(shape)
+        return Steady(equations.disease_free(), notes or _other_states(shape))
     if spreads is None:
         law[shape.active], notes = 0.0, notes or _other_states(shape)
-    return law, notes
+    return Steady(law, notes)
+
+
+def _tested(equations: Equations, unknowns: Floats, found: Steady) -> Steady:
+    """Add what is known of the stability of an endemic state."""
+    shape = equations.shape
+    # In SIS infection only ever helps infection, and waves need a delayed negative feedback.
+    like_sis = shape.n_states == 2 and shape.changes == [(0, 1)] and shape.partners == [1]
+    if not unknowns.size or (like_sis and isinstance(equations, Flow)):
+        return found
+    if unknowns.size > stability.MAX_UNKNOWNS:
+        note = "On so large a network the steady state is not tested against lasting waves."
+        return found._replace(notes=(*found.notes, note))
+    if not stability.is_unstable(equations, unknowns):
+        return found
+    note = (
+        "This fixed point is unstable: the theory leaves it for lasting waves or another state. "
+        "Ask for a trajectory."
+    )
+    return Steady(found.law, (*found.notes, note), stable=False)
 
 
 def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:
@@ -80,11 +106,12 @@ def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:
 
 def _other_states(shape: Shape) -> tuple[str, ...]:
     """Warn where a rare infection's dying out need not be the whole story."""
-    if shape.touches_only_healthy and set(shape.partners) <= set(shape.active):
+    one_target = len({before for before, _ in shape.changes}) <= 1
+    if one_target and shape.touches_only_healthy and set(shape.partners) <= set(shape.active):
         return ()
     return (
-        "A rare infection dies out. But some contacts involve states that only infection brings, "
-        "so other steady states may be stable too. A trajectory from initial='all' would show one.",
+        "A rare infection dies out. But a common one changes who is there to be met, so other "
+        "steady states may be stable too. A trajectory from initial='all' would show one.",
     )
 
 
@@ -97,20 +124,23 @@ def _iterated(update: Update, unknowns: Floats, sweeps: int) -> Floats:
     return unknowns
 
 
-def _newton(update: Update, unknowns: Floats, may_stop: Callable[[Floats], bool]) -> Floats:
+def _newton(equations: Equations, update: Update, unknowns: Floats, *, may_die_out: bool) -> Floats:
     failures = 0
     for _ in range(_MAX_NEWTON_STEPS):
         updated = update(unknowns)
         if (
             _is_small(updated - unknowns, unknowns, 4e-16)
             or updated.max() < _EXTINCT**3
-            or may_stop(updated)
+            or (may_die_out and equations.settled(updated)[equations.shape.active].max() < _EXTINCT)
         ):
             return updated
         step, solved = _newton_step(update, unknowns, updated)
-        if solved and _is_small(step, unknowns, _RTOL):
-            return np.maximum(unknowns + step, 0.0)
-        failures = 0 if solved else failures + 1
+        proposal = np.maximum(unknowns + step, 0.0)
+        if solved and (
+            _is_small(step, unknowns, _RTOL) or _is_idle(equations, unknowns, updated, proposal)
+        ):
+            return proposal
+        failures += not solved
         if failures == _MAX_FAILED_SOLVES:
             break
         # Zero is a fixed point too, and attracts Newton's method from too little infection.
@@ -121,10 +151,23 @@ def _newton(update: Update, unknowns: Floats, may_stop: Callable[[Floats], bool]
             updated[misled] *= 2
             unknowns = _iterated(update, updated, 3)
         else:
-            unknowns = update(np.maximum(unknowns + step, unknowns / 100))
+            unknowns = update(np.maximum(proposal, unknowns / 100))
     raise ConvergenceError(
         "The steady state did not converge. The equations may oscillate, or have many steady "
         "states; ask for a trajectory."
+    )
+
+
+def _is_idle(equations: Equations, unknowns: Floats, *successors: Floats) -> bool:
+    """Tell whether all that still moves is the forces on a state that no node is in.
+
+    Those are ratios of vanishing probabilities, which need not converge and change nothing.
+    """
+    law = equations.settled(unknowns)
+    absent = law.max(axis=1) < _EXTINCT
+    return bool(absent.any()) and all(
+        _is_small(later - law, law, _RTOL / 100) and later[absent].sum() <= law[absent].sum()
+        for later in map(equations.settled, successors)
     )
 
 

@@ -63,6 +63,9 @@ class Messages(Flow):
     def settled(self, unknowns: Floats) -> Floats:
         return stationary(self._forces(unknowns[0])[0], self.shape.n_states, len(self.classes))
 
+    def resting(self, unknowns: Floats) -> Floats:
+        return np.concatenate((self.settled(unknowns).ravel(), unknowns[0]))
+
     def variables(self, law: Floats) -> Floats:
         return np.concatenate((law.ravel(), law[self._reaction.by][self._links.heads]))
 

@@ -73,9 +73,6 @@ class IndependentNodes(Flow):
         moves = self._moves(self.shape.law_of_partners(unknowns))
         return stationary(moves, self.shape.n_states, len(self.classes))
 
-    def variables(self, law: Floats) -> Floats:
-        return law.flatten()
-
     def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
         law = self.law(variables)
         moves = self._moves(law)

@@ -1,6 +1,7 @@
 """Why a theory cannot answer a question, told from the shapes of the table and the network."""
 
 from epitheory._types import Question
+from epitheory.meanfield.degree_pairs import edge_weights
 from epitheory.meanfield.shape import Shape
 from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Method, PairHMF, PairQMF
 from epitheory.networks.network import Network
@@ -50,24 +51,22 @@ def _of_theory(question: Question, shape: Shape, network: Network, method: Metho
         return None
     if isinstance(method, MMCA):
         return _of_steps(question, shape, network)
-    if network.is_annealed:
-        return "It follows fixed edges, and an annealed network has none."
     if isinstance(method, PairHMF):
-        return _of_degrees(shape, network) or _of_pairs(question, shape)
+        return _of_degrees(shape, network) or _of_pairs(question, shape, network)
     if isinstance(method, PairQMF):
-        return _of_parallel_edges(shape, network, method) or _of_pairs(question, shape)
+        return _of_parallel_edges(shape, network, method) or _of_pairs(question, shape, network)
     if isinstance(method, RDMP):
         return _of_messages(shape)
     return "It is not a mean-field theory."
 
 
-def _of_pairs(question: Question, shape: Shape) -> str | None:
+def _of_pairs(question: Question, shape: Shape, network: Network) -> str | None:
     if question != "threshold" and not shape.has_pair_rules:
         return (
             "Under the rules 'any' and 'broadcast' a contact is not an event of one pair, so a "
             "pair theory gives the threshold only."
         )
-    if question == "threshold" and not shape.touches_only_healthy:
+    if question == "threshold" and not (shape.touches_only_healthy or network.is_annealed):
         return (
             "A contact changes a state that is absent without infection, so the pair equations "
             "have no linearisation at the disease-free state."
@@ -76,13 +75,17 @@ def _of_pairs(question: Question, shape: Shape) -> str | None:
 
 
 def _of_degrees(shape: Shape, network: Network) -> str | None:
+    if network.is_annealed:
+        return None
+    counts_edges = any(row.rule in PAIR_RULES for row in shape.table.contacts)
+    weights = edge_weights(network)
     traits = {
         "directions": network.directed,
-        "weights": network.weights is not None,
+        "unequal weights": counts_edges and (weights < (1 - 1e-12) * weights.max(initial=0)).any(),
         "rates between layers": any(row.between_layers is not None for row in shape.table.contacts),
         "rates by node": shape.has_node_rates,
-        "parallel edges that act as one": (
-            network.multiplicities is not None and not shape.has_pair_rules
+        "parallel edges that count for some contacts only": (
+            network.multiplicities is not None and counts_edges and not shape.has_pair_rules
         ),
     }
     if present := [trait for trait, has in traits.items() if has]:

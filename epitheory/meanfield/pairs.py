@@ -146,6 +146,12 @@ class Pairs(Flow):
         moves = self._node_moves(self._totals(unknowns.reshape(len(unknowns), 2, -1)))
         return stationary(moves, self.shape.n_states, len(self.classes))
 
+    def resting(self, unknowns: Floats) -> Floats:
+        forces = unknowns.reshape(len(unknowns), 2, -1)
+        moves = self._pair_moves(forces, self._totals(forces), slice(None))
+        pairs = stationary(moves, self.shape.n_states**2, self._kinds.size)
+        return np.concatenate((self.settled(unknowns).ravel(), pairs.ravel()))
+
     def variables(self, law: Floats) -> Floats:
         pairs = law[:, None, self._ends[0]] * law[None, :, self._ends[1]]
         return np.concatenate((law.ravel(), pairs.ravel()))

@@ -74,12 +74,10 @@ class Correlated(Population):
 
     def __init__(self, network: Network, shape: Shape) -> None:
         super().__init__(network)
-        in_degrees = network.degrees
-        if network.directed:
-            in_degrees = np.bincount(network.indices, network.multiplicities, network.n_nodes)
+        degrees = [network.degrees, network.in_degrees]
         layers = [] if network.layers is None else [network.layers]
         self.classes = classes = classify(
-            network.n_nodes, [network.degrees, in_degrees, *layers, *shape.rate_columns(network)]
+            network.n_nodes, [*degrees, *layers, *shape.rate_columns(network)]
         )
         self._averaging = sparse.csr_array(
             (1 / classes.sizes[classes.of], classes.of, np.arange(network.n_nodes + 1))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from epitheory.meanfield.classes import classify
 from epitheory.meanfield.degree_pairs import DegreePairs
 from epitheory.meanfield.discrete import Steps
 from epitheory.meanfield.equations import Equations
@@ -14,17 +13,28 @@ from epitheory.meanfield.nodes import IndependentNodes
 from epitheory.meanfield.pairs import Pairs
 from epitheory.meanfield.populations import Correlated, Population, Quenched, Uncorrelated
 from epitheory.meanfield.shape import Shape
-from epitheory.methods import HMF, MF, RDMP, Method, PairHMF, PairQMF
+from epitheory.methods import HMF, MF, QMF, RDMP, Method, PairHMF, PairQMF
 from epitheory.networks.network import Network
 from epitheory.processes import Synchronous
 from epitheory.processes.discrete import AnyProcess
+
+
+def equivalent_theory(method: Method, network: Network) -> tuple[Method, tuple[str, ...]]:
+    """Return the theory that `method` amounts to on this network, and a note if it is another."""
+    if not (network.is_annealed and isinstance(method, PairHMF | PairQMF | RDMP)):
+        return method, ()
+    plain = HMF() if isinstance(method, PairHMF) else QMF()
+    return plain, (
+        f"An annealed network draws its edges anew at each use, so neighbours are not correlated "
+        f"and {method.title} is {plain.title}.",
+    )
 
 
 def theory_of(
     process: AnyProcess, network: Network, method: Method
 ) -> Callable[[Shape], Equations]:
     """Prepare the network once, and return what builds the equations for given rates."""
-    shape = Shape(process.table)
+    shape, (method, _) = Shape(process.table), equivalent_theory(method, network)
     if isinstance(process, Synchronous):
         trials, reinfection = process.trials, process.reinfection
         return lambda rates: Steps(rates, firing_on(network, trials), reinfection=reinfection)
@@ -34,8 +44,7 @@ def theory_of(
     if isinstance(method, RDMP):
         return partial(Messages, links=Links(network, shape))
     if isinstance(method, PairHMF):
-        classes = classify(network.n_nodes, [network.degrees])
-        return partial(DegreePairs, network=network, classes=classes)
+        return partial(DegreePairs, network=network)
     return partial(
         IndependentNodes,
         population=_population(shape, network, method),

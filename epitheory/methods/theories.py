@@ -98,8 +98,8 @@ class PairHMF(Theory):
     each degree together with one neighbour. They have that threshold, and are those of `PairQMF`
     on a regular graph. The network is taken to be uncorrelated and without short cycles.
 
-    It needs fixed, undirected and unweighted edges, and rates that are the same everywhere. The
-    rules ``"any"`` and ``"broadcast"`` get a threshold only.
+    It needs undirected edges of equal weight, and rates that are the same everywhere. The rules
+    ``"any"`` and ``"broadcast"`` get a threshold only. On an annealed network it is `HMF`.
 
     Examples
     --------
@@ -164,9 +164,10 @@ class PairQMF(Theory):
         g = \frac{\alpha + 2 \mu}{2 (\alpha + \mu)},
 
     with :math:`\alpha` the waning rate and :math:`g = 1/2` for SIS. It is exact for SIR on a tree
-    with given seeds. It takes every table with exponential waits, on any network with fixed
-    edges. The rules ``"any"`` and ``"broadcast"`` get a threshold only. Tables in which a contact
-    changes a state that is absent without infection, such as rumours, get all but a threshold.
+    with given seeds. It takes every table with exponential waits, on every kind of network; on
+    an annealed one it is `QMF`. The rules ``"any"`` and ``"broadcast"`` get a threshold only.
+    Tables in which a contact changes a state that is absent without infection, such as rumours,
+    get all but a threshold.
 
     Examples
     --------
@@ -199,8 +200,8 @@ class RDMP(Theory):
 
     The threshold is :math:`\mu` over the largest eigenvalue of the non-backtracking matrix,
     whatever the waning rate, and a tree has none. It takes SIS, SIRS and other recurrent tables
-    with one active state and one contact along edges, on any network with fixed edges. One
-    message for all parallel edges of a pair is our own extension.
+    with one active state and one contact along edges, on every kind of network; on an annealed
+    one it is `QMF`. One message for all parallel edges of a pair is our own extension.
 
     Examples
     --------

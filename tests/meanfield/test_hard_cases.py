@@ -262,7 +262,7 @@ WAITING = Process("SI", (INFECT, Spontaneous("I", "S", rate=1.0, wait=Gamma(2)))
         (et.threshold, et.MakiThompson(Unknown(), 1), KARATE, "phmf", "no linearisation"),
         (et.threshold, et.SIR(), KARATE, "rdmp", "like SIS and SIRS"),
         (et.threshold, et.SIS(), DIRECTED, "phmf", "degree alone"),
-        (et.threshold, et.SIS(), et.networks.annealed([2, 2]), "pqmf", "fixed edges"),
+        (et.threshold, et.SIS(), WEIGHTED, "phmf", "unequal weights"),
     ],
 )
 def test_what_a_theory_would_misread_is_refused(question, process, graph, method, reason):
