@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.optimize import minimize_scalar
+from scipy.optimize.elementwise import find_minimum
 from scipy.signal import find_peaks
 
 from epitheory._errors import ConvergenceError
@@ -25,6 +26,50 @@ _OCTAVE = math.log(2)
 _PROMINENCE = 1e-7
 """A bump lower than this, relative to the susceptibility, may be rounding on a plateau."""
 _EXTENSIONS = 5
+_STEEP = 1.2
+"""The mean may grow this many times as fast as the susceptibility explains, without a jump."""
+
+
+class _Profile:
+    """The steady states found so far, by their place: the logarithm of the rate."""
+
+    def __init__(
+        self,
+        process: AnyProcess,
+        network: Network,
+        method: Exact,
+        limit: float,
+        on_solved: Callable[[], object],
+    ) -> None:
+        self._process, self._network, self._method = process, network, method
+        self._limit, self._on_solved = limit, on_solved
+        self._heights: dict[float, float] = {}
+        self.mean_infected: dict[float, float] = {}
+
+    def rate_at(self, place: float) -> float:
+        return min(math.exp(place), self._limit)
+
+    def height(self, place: float) -> float:
+        """Return the susceptibility, solving the chain if this place is new."""
+        if place not in self._heights:
+            state = steady_state(self._process.at(self.rate_at(place)), self._network, self._method)
+            self._heights[place] = float(np.nan_to_num(state.susceptibility or 0.0))
+            self.mean_infected[place] = state.prevalence * self._network.n_nodes
+            self._on_solved()
+        return self._heights[place]
+
+    def brackets(self) -> list[tuple[float, float, float]]:
+        """Return each place that is higher than its neighbours, between those two."""
+        places = sorted(self._heights)
+        values = np.array([self._heights[place] for place in places])
+        tops, shape = find_peaks(values, prominence=1e-13)
+        tops = tops[shape["prominences"] > _PROMINENCE * values[tops]]
+        return [(places[top - 1], places[top], places[top + 1]) for top in tops]
+
+    def curve(self) -> Curve:
+        rates, tried = np.unique([self.rate_at(p) for p in self._heights], return_index=True)
+        heights = np.array(list(self._heights.values()))[tried]
+        return Curve(rates=rates, susceptibility=heights, errors=np.zeros(rates.size))
 
 
 def threshold(
@@ -32,35 +77,17 @@ def threshold(
 ) -> Threshold:
     """Scan the susceptibility, refine every interior maximum, and return the highest."""
     low, high, limit = _range(process, network, method)
-    heights: dict[float, float] = {}  # by the logarithm of the rate
-
-    def rate_at(place: float) -> float:
-        return min(math.exp(place), limit)
-
     with progress_bar("seeking the peak", unit="rate") as bar:
-
-        def height(place: float) -> float:
-            if place not in heights:
-                state = steady_state(process.at(rate_at(place)), network, method)
-                heights[place] = float(np.nan_to_num(state.susceptibility or 0.0))
-                bar.update()
-            return heights[place]
-
-        grid = _grid(low, high, limit, hint)
-        places, failures = _scan(height, grid, math.log(limit))
-        values = np.array([heights[place] for place in places])
-        tops, shape = find_peaks(values, prominence=1e-13)
-        tops = tops[shape["prominences"] > _PROMINENCE * values[tops]]
+        profile = _Profile(process, network, method, limit, bar.update)
+        height, rate_at = profile.height, profile.rate_at
+        places, failures = _scan(height, _grid(low, high, limit, hint), math.log(limit))
+        for left, right in pairwise(places):
+            _close_in_on_jump(profile, left, right, 0.1 / network.n_nodes)
         # The critical window narrows as one over the square root of the size.
         width = 0.01 / math.sqrt(network.n_nodes)
-        peaks = [_refined(height, places[top - 1 : top + 2], width) for top in tops]
+        peaks = [_refined(height, bracket, width) for bracket in profile.brackets()]
         best = max(peaks, key=height, default=None)
-    rates, tried = np.unique([rate_at(place) for place in heights], return_index=True)
-    curve = Curve(
-        rates=rates,
-        susceptibility=np.array(list(heights.values()))[tried],
-        errors=np.zeros(rates.size),
-    )
+    curve = profile.curve()
     notes = tuple(
         f"The chain did not settle at the rate {rate_at(place):.3g}, which the scan left out."
         for place in failures
@@ -161,18 +188,35 @@ def _scan(
     return places, failures
 
 
-def _refined(height: Callable[[float], float], bracket: list[float], width: float) -> float:
+def _close_in_on_jump(profile: _Profile, left: float, right: float, least_span: float) -> None:
+    """Bisect while the mean number infected changes more than the two ends can account for.
+
+    Where a part of the network switches on, the law has two humps for a moment. That makes a tall
+    peak, too narrow to show at the ends. But the slope of the log of the mean is about the
+    susceptibility, and exactly so in a birth-and-death chain, so the jump gives the peak away.
+    """
+    means = profile.mean_infected
+    while right - left > least_span and means[left] > 0 < means[right]:
+        seen = max(profile.height(left), profile.height(right))
+        slope = abs(math.log(means[right] / means[left])) / (right - left)
+        two_humps = (means[right] - means[left]) ** 2 / (2 * (means[left] + means[right]))
+        if slope <= _STEEP * seen or two_humps <= seen:
+            return
+        profile.height(middle := (left + right) / 2)
+        in_left_half = abs(means[middle] - means[left]) > abs(means[right] - means[middle])
+        left, right = (left, middle) if in_left_half else (middle, right)
+
+
+def _refined(
+    height: Callable[[float], float], bracket: tuple[float, float, float], width: float
+) -> float:
     """Locate a maximum. Its top is flat, so the last digits come from a fitted slope."""
-    left, middle, right = bracket
+    left, _, right = bracket
+    depth = np.vectorize(lambda place: -height(float(place)), otypes=[np.float64])
 
     def search(tolerance: float) -> float:
-        found = minimize_scalar(
-            lambda offset: -height(middle + offset),
-            bounds=(left - middle, right - middle),
-            method="bounded",
-            options={"xatol": tolerance},
-        )
-        return max(middle + float(found.x), middle, key=height)
+        # This search never lets go of its best point, however narrow the peak is.
+        return float(find_minimum(depth, bracket, tolerances={"xatol": tolerance, "xrtol": 0}).x)
 
     top, offsets = search(width / 2), np.arange(-2.0, 3.0)
     if left < top - 2 * width and top + 2 * width < right:

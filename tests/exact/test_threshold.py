@@ -1,12 +1,15 @@
 import math
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
 import pytest
 import sympy
+from scipy import special
 
 import epitheory as et
 from epitheory import networks
+from epitheory.exact import peaks
 
 
 def test_the_peak_on_one_edge_is_where_the_closed_form_puts_it():
@@ -45,6 +48,26 @@ def test_a_weakly_joined_star_adds_a_second_peak_and_the_higher_one_wins():
     assert len(peak.peaks) == 2
     assert peak.peaks[0] < 0.3 < 10 < peak.peaks[1] == peak.rate
     assert "2 peaks" in peak.notes[-1]
+
+
+def test_a_tall_narrow_peak_is_found_between_two_steps_of_the_scan(monkeypatch):
+    # A few nodes with a broad peak, and a part that switches on within 0.1% of the rate 2.
+    def steady_state(process, network, method):
+        place = math.log(process.contacts[0].rate)
+        on = special.expit(5000 * (place - math.log(2)))
+        mean = 3 + 100 * on
+        variance = mean / (1 + place**2) + 100**2 * on * (1 - on)
+        return SimpleNamespace(
+            prevalence=mean / 500, susceptibility=variance / mean, activity=[1.0], ipr=1, notes=()
+        )
+
+    monkeypatch.setattr(peaks, "steady_state", steady_state)
+
+    peak = et.threshold(et.SIS(), networks.complete(500), method="exact")
+
+    # on (1 - on) / (3 + 100 on) is largest where the odds of being on are sqrt(3 / 103).
+    assert peak.peaks == pytest.approx([1, 2 * (3 / 103) ** (1 / 10_000)], rel=1e-6)
+    assert peak.rate == peak.peaks[1]
 
 
 @pytest.mark.parametrize(
