@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from epitheory._types import Floats, Indices, Ints, Mask
 from epitheory.networks.csr import Csr, compress, counted
+from epitheory.networks.networkx_graphs import edges_of, graph_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -118,46 +119,14 @@ class Network:
 
         Weights count only if `weight` names the edge attribute that holds them.
         """
-        position = {label: index for index, label in enumerate(graph)}
-        edges = list(graph.edges(data=True))
-        weights = None
-        if weight is not None:
-            try:
-                weights = [float(data[weight]) for _, _, data in edges]
-            except (KeyError, TypeError, ValueError):
-                raise ValueError(
-                    f"Not every edge has a number in its attribute {weight!r}. Set it on all "
-                    "edges, or leave out weight."
-                ) from None
-        network = cls.from_edges(
-            [position[tail] for tail, _, _ in edges],
-            [position[head] for _, head, _ in edges],
-            labels=position,
-            weights=weights,
-            directed=graph.is_directed(),
-            multigraph=graph.is_multigraph(),
-        )
-        return replace(network, origin="a networkx graph")
+        return replace(cls.from_edges(**edges_of(graph, weight)), origin="a networkx graph")
 
     def to_networkx(self) -> "nx.Graph[Any]":
         """Return a networkx graph of the matching class, with weights in ``"weight"``."""
-        import networkx as nx
-
-        graph: nx.Graph[Any]
-        if self.multiplicities is None:
-            graph = nx.DiGraph() if self.directed else nx.Graph()
-        else:
-            graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
-        graph.add_nodes_from(self.labels)
-        tails, heads, weights = self.edge_list()
-        attributes = (
-            [{}] * tails.size if weights is None else [{"weight": w} for w in weights.tolist()]
+        multigraph = self.multiplicities is not None
+        return graph_of(
+            self.labels, self.edge_list(), directed=self.directed, multigraph=multigraph
         )
-        graph.add_edges_from(
-            (self.labels[tail], self.labels[head], data)
-            for tail, head, data in zip(tails.tolist(), heads.tolist(), attributes, strict=True)
-        )
-        return graph
 
     @property
     def n_nodes(self) -> int:

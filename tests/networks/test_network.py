@@ -65,6 +65,11 @@ def test_weights_count_only_when_asked_for():
         Network.from_networkx(KARATE, weight="length")
 
 
+def test_from_networkx_refuses_what_is_not_a_graph():
+    with pytest.raises(ValueError, match="takes a networkx graph; got ndarray"):
+        Network.from_networkx(np.eye(2))
+
+
 def test_a_pickled_network_is_the_same_and_still_immutable():
     copy = pickle.loads(pickle.dumps(cycle_and_star()))
     assert copy.fingerprint == cycle_and_star().fingerprint
