@@ -25,7 +25,6 @@ from .measures.correlations import MultiEdges as MultiEdges
 from .measures.correlations import assortativity as assortativity
 from .measures.correlations import knn as knn
 from .measures.correlations import multi_edges as multi_edges
-from .measures.correlations import neighbour_degrees as neighbour_degrees
 from .measures.localisation import ipr as ipr
 from .measures.tails import PowerLawFit as PowerLawFit
 from .measures.tails import fit_power_law as fit_power_law
@@ -38,7 +37,6 @@ from .multilayer.parts import as_tensor as as_tensor
 from .multilayer.parts import by_layer as by_layer
 from .multilayer.parts import ipr_by_layer as ipr_by_layer
 from .multilayer.parts import layer as layer
-from .multilayer.parts import participation as participation
 from .multilayer.parts import supra_nodes as supra_nodes
 from .multilayer.supra import adjacency_tensor as adjacency_tensor
 from .multilayer.supra import interlacing_bounds as interlacing_bounds

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from epitheory._progress import progress_bar
 from epitheory._types import Indices, Ints
 from epitheory.networks.csr import Csr, compress
 from epitheory.networks.generators.counting import counted_edges, is_countable
@@ -86,8 +87,11 @@ def _mix(
     taken = 1 - matching.switch(stubs, rng, simple=simple).mean()
     sweeps = math.ceil(renewals / max(taken**2, _SLOWEST_RATE))
     # Small graphs are the most constrained, and can afford many more sweeps.
-    for _ in range(max(sweeps - 1, min(500, _FULLY_SWEPT_STUBS // stubs.size))):
-        matching.switch(stubs, rng, simple=simple)
+    remaining = max(sweeps - 1, min(500, _FULLY_SWEPT_STUBS // stubs.size))
+    with progress_bar("mixing edges", remaining, "sweep") as bar:
+        for _ in range(remaining):
+            matching.switch(stubs, rng, simple=simple)
+            bar.update()
 
 
 def _repair(matching: Matching, simple: bool, rng: np.random.Generator) -> bool:

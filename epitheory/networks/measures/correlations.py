@@ -51,29 +51,13 @@ def assortativity(network: NetworkLike, *, kind: str = "pearson") -> float:
     return float(np.clip(ends[0] @ (counts @ ends[1]), -1, 1))
 
 
-def neighbour_degrees(network: NetworkLike) -> Floats:
-    """Return the mean degree at the far end of each node's edges; NaN where it has none.
-
-    This is Eq. (2) of :cite:t:`arruda2018`. Parallel edges count and weights do not. In a
-    directed network, edges and degrees are those that lead out.
-
-    Examples
-    --------
-    >>> from epitheory.networks import star
-    >>> neighbour_degrees(star(3)).tolist()
-    [1.0, 3.0, 3.0, 3.0]
-    """
-    network = as_network(network)
-    k = network.degrees.astype(np.float64)
-    totals = k * (k @ k) / k.sum() if network.is_annealed else network._edge_counts() @ k
-    return np.asarray(totals / np.where(k > 0, k, np.nan))
-
-
 def knn(network: NetworkLike) -> tuple[Ints, Floats]:
     r"""Return the positive degrees :math:`k` that occur, and :math:`k_{nn}(k)` for each.
 
-    It is the mean of `neighbour_degrees` over the nodes of degree :math:`k`. Without correlations
-    it is flat, at :math:`\langle k^2 \rangle / \langle k \rangle`.
+    It is the mean degree at the far end of a node's edges, Eq. (2) of :cite:t:`arruda2018`,
+    averaged over the nodes of degree :math:`k`. Without correlations it is flat, at
+    :math:`\langle k^2 \rangle / \langle k \rangle`. Parallel edges count and weights do not. In a
+    directed network, edges and degrees are those that lead out.
 
     Examples
     --------
@@ -84,8 +68,9 @@ def knn(network: NetworkLike) -> tuple[Ints, Floats]:
     network = as_network(network)
     sizes = np.bincount(network.degrees)
     degrees = np.flatnonzero(sizes[1:]) + 1
-    totals = np.bincount(network.degrees, neighbour_degrees(network))
-    return degrees, totals[degrees] / sizes[degrees]
+    k = network.degrees.astype(np.float64)
+    far_ends = k * (k @ k) / k.sum() if network.is_annealed else network._edge_counts() @ k
+    return degrees, np.bincount(network.degrees, far_ends)[degrees] / (degrees * sizes[degrees])
 
 
 def multi_edges(network: NetworkLike) -> MultiEdges:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epitheory._types import Indices, Ints, Mask
+from epitheory._types import Indices, Ints
 from epitheory.networks.generators.origin import call
 from epitheory.networks.measures.localisation import ipr_terms
 from epitheory.networks.network import Network
@@ -72,8 +72,8 @@ def ipr_by_layer(network: Network, vector: ArrayLike) -> dict[Hashable, float]:
 def supra_nodes(network: Network) -> dict[Hashable, list[int]]:
     """Map each node to the positions of its copies.
 
-    The order, that of first appearance, is that of the nodes in `participation`, `quotient`,
-    `overlay` and the tensors.
+    The order, that of first appearance, is that of the nodes in `quotient`, `overlay` and the
+    tensors.
 
     Examples
     --------
@@ -87,25 +87,11 @@ def supra_nodes(network: Network) -> dict[Hashable, list[int]]:
     return copies
 
 
-def participation(network: Network) -> Mask:
-    """Return whether each node (row) is in each layer (column).
-
-    This is the participation graph of Sec. 4.1.1 of :cite:t:`arruda2018`. A row's sum is the
-    node's multiplexity degree.
-
-    Examples
-    --------
-    >>> from epitheory.networks import multiplex, star
-    >>> participation(multiplex([star(2), star(1)])).sum(axis=1).tolist()
-    [2, 2, 1]
-    """
-    return as_tensor(network, np.ones(layers_of(network).size, dtype=np.bool_))
-
-
 def as_tensor(network: Network, values: ArrayLike) -> NDArray[Any]:
     """Fold an array over the nodes into the shape (nodes, layers), with 0 for absent copies.
 
-    An eigenvector becomes the eigentensor of Eq. (52) of :cite:t:`arruda2018`.
+    An eigenvector becomes the eigentensor of Eq. (52) of :cite:t:`arruda2018`, and an array of
+    ones the participation graph of its Sec. 4.1.1.
 
     Examples
     --------

@@ -146,8 +146,8 @@ def test_with_a_natural_cutoff_only_the_simple_graph_is_disassortative():
     assert simple.multiplicities is None
     flat = k @ k / k.sum()
     # The hubs' 4,000 neighbours have a relative spread of about 2.5, hence 4% on their mean.
-    assert networks.neighbour_degrees(multi)[hubs].mean() == pytest.approx(flat, rel=0.2)
-    assert networks.neighbour_degrees(simple)[hubs].mean() < 0.7 * flat
+    assert (multi.adjacency() @ k / k)[hubs].mean() == pytest.approx(flat, rel=0.2)
+    assert (simple.adjacency() @ k / k)[hubs].mean() < 0.7 * flat
 
 
 def test_parallel_edges_number_a_quarter_of_the_squared_branching():

@@ -17,9 +17,6 @@ GRAPHS = [KARATE, nx.gnp_random_graph(60, 0.05, seed=1), nx.powerlaw_cluster_gra
 def test_measures_by_node_match_networkx(graph):
     assert networks.core_numbers(graph).tolist() == list(nx.core_number(graph).values())
     assert networks.clustering(graph) == pytest.approx(list(nx.clustering(graph).values()))
-    assert np.nan_to_num(networks.neighbour_degrees(graph)) == pytest.approx(
-        list(nx.average_neighbor_degree(graph).values())
-    )
     expected = {k: mean for k, mean in nx.average_degree_connectivity(graph).items() if k}
     assert dict(zip(*networks.knn(graph), strict=True)) == pytest.approx(expected)
 

@@ -29,7 +29,7 @@ def test_the_supra_matrix_has_the_layers_on_its_diagonal():
 
 def test_copies_are_matched_by_label_and_need_not_be_in_every_layer():
     assert networks.supra_nodes(unaligned()) == {"a": [0, 6], "b": [1, 5], "c": [2, 4, 7], "d": [3]}
-    assert networks.participation(unaligned()).tolist() == [
+    assert networks.as_tensor(unaligned(), np.ones(8)).tolist() == [
         [1, 0, 1],
         [1, 1, 0],
         [1, 1, 1],
