@@ -112,9 +112,7 @@ def make_model(
         shares = degrees / max(1, int(network.degrees.sum()))
         links = np.outer(degrees, shares)
     else:
-        edges = network.multiplicities
-        edges = np.ones(network.indices.size, dtype=np.int32) if edges is None else edges
-        links = network._matrix(edges)[first][:, last].toarray().astype(np.float64)
+        links = network._edge_counts()[first][:, last].toarray().astype(np.float64)
 
     def row(transition: Transition) -> Row:
         moves = states.moves(transition.source, transition.target)

@@ -22,8 +22,8 @@ from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
 MAX_LAW_ENTRIES = 2**27
 """A trajectory keeps its law, or its distribution, only up to this many numbers: one gigabyte."""
 _COSTLY = (
-    "The distribution of the lifespan is {}, since it costs far more than its moments. The "
-    "distribution in a trajectory gives it at chosen times."
+    "The distribution of the lifespan is {}, since it costs far more than its moments. The law "
+    "of a trajectory gives it at chosen times."
 )
 _HORIZON = 12
 """The survival curve ends this many standard deviations after the mean."""

@@ -73,7 +73,7 @@ def checked_rate(name: str, rate: Rate) -> Rate:
             raise ValueError(f"{name} must not be negative; got {rate}.")
         return rate
     if isinstance(rate, Mapping):
-        return NodeRates(name, rate)
+        return rate if isinstance(rate, NodeRates) else NodeRates(name, rate)
     if _is_sympy(rate):
         # Exact numbers stay exact, for the symbolic route.
         positive_number(name, float(rate) if getattr(rate, "is_real", 0) else rate, or_zero=True)

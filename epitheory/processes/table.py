@@ -76,7 +76,8 @@ class Process:
             )
 
     def _subset(self, role: str, states: Sequence[str]) -> tuple[str, ...]:
-        chosen = [states] if isinstance(states, str) else list(states)
+        several = isinstance(states, Iterable) and not isinstance(states, str)
+        chosen = list(states) if several else [states]
         for state in chosen:
             one_of(f"{role} state", state, self.states)
         if not chosen:

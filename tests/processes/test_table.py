@@ -43,6 +43,7 @@ def test_a_bad_rate_is_refused_when_it_is_made(make, rate):
         (lambda: Process(("S", "I"), (INFECT,), infected=["S"]), "susceptible"),
         (lambda: Process(("S", "I"), (INFECT, Spontaneous("S", "I", rate=1))), "spontaneously"),
         (lambda: Process(("S", "I", "R"), (INFECT,), active=["R"]), "must all be active"),
+        (lambda: Process(("S", "I"), (INFECT,), infected=1), "Unknown infected state"),
         (lambda: Spontaneous("I", "I", rate=1), "changes nothing"),
         (lambda: Contact("S", "S", by="I", rate=1, by_becomes="I"), "changes nothing"),
         (lambda: Contact("S", "I", by="I", rate=1, rule="edges"), "Did you mean 'edge'"),
