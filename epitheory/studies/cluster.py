@@ -2,8 +2,10 @@
 
 import secrets
 import sys
+import time
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from functools import cache, partial
 from typing import Any
 
@@ -13,34 +15,44 @@ from epitheory.studies.extras import needed
 from epitheory.studies.local import single_threaded_algebra
 from epitheory.studies.tasks import Batch, Outcome, Task, build, failure, perform
 
+_SECONDS_BETWEEN_FETCHES = 0.05
+"""One fetch costs more than a tiny task, so outcomes are left to gather for a moment."""
+
 
 def run_on_cluster(batches: Sequence[Batch], address: str) -> Generator[Outcome, None, None]:
     """Yield the outcomes as they come. Dask places the tasks, and reruns a dead worker's."""
     distributed = needed("distributed")
+    client = _connected(distributed, address)
+    try:
+        with client:
+            if not client.nthreads():
+                print(f"note: The scheduler at {address} has no workers yet.", file=sys.stderr)
+            yield from _outcomes(distributed, client, batches)
+    except (OSError, CancelledError) as error:
+        raise ConnectionError(
+            f"The scheduler at {address} was lost, or cancelled the study ({error}). Finished "
+            "tasks are stored: run the study again to go on."
+        ) from None
+
+
+def _outcomes(distributed: Any, client: Any, batches: Sequence[Batch]) -> Iterator[Outcome]:
     graph, tasks = _graph(batches)
-    with _connected(distributed, address) as client:
-        if not client.nthreads():
-            print(f"note: The scheduler at {address} has no workers yet. Waiting.", file=sys.stderr)
-        with warnings.catch_warnings():
-            # A scattered network would be lost with its worker; one in the graph never is.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            finished = distributed.as_completed(
-                client.get(graph, list(tasks), sync=False),
-                loop=client.loop,
-                with_results=True,
-                raise_errors=False,
-            )
-        for future, outcome in finished:
-            if isinstance(outcome, Outcome):
-                yield outcome
-            elif future.status == "error":
-                yield failure(tasks[future.key], f"{outcome[0].__name__}: {outcome[1]}")
-            else:
-                raise ConnectionError(
-                    f"The scheduler at {address} was lost, or cancelled the study. Finished tasks "
-                    "are stored: run the study again to go on."
-                )
+    with warnings.catch_warnings():
+        # A scattered network would be lost with its worker; one in the graph never is.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        submitted = client.get(graph, list(tasks), sync=False)
+    for futures in distributed.as_completed(submitted, loop=client.loop).batches():
+        ready = [future for future in futures if future.status not in ("error", "cancelled")]
+        outcomes = {outcome.key: outcome for outcome in client.gather(ready, errors="skip")}
+        yield from outcomes.values()
+        for future in futures:
+            if tasks[future.key].key not in outcomes:
+                if future.status != "error":
+                    raise CancelledError(f"a task is {future.status}")
+                error = future.exception()
+                yield failure(tasks[future.key], f"{type(error).__name__}: {error}")
             future.release()
+        time.sleep(_SECONDS_BETWEEN_FETCHES)
 
 
 def _connected(distributed: Any, address: str) -> Any:

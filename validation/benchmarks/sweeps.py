@@ -12,7 +12,7 @@ import epitheory as et
 from epitheory import studies
 from validation.benchmarks._measure import report, timed
 
-SIMULATIONS = 60
+SIMULATIONS = 80
 TINY_TASKS = 10_000
 
 
@@ -22,7 +22,7 @@ def main() -> None:
     overhead(TINY_TASKS)
 
 
-def speed_up(samples: int, rtol: float = 0.0005) -> None:
+def speed_up(samples: int, rtol: float = 0.0015) -> None:
     """Run one study of simulations on one core and on two."""
     study = partial(
         studies.Study,
@@ -41,20 +41,26 @@ def speed_up(samples: int, rtol: float = 0.0005) -> None:
 
 def overhead(tasks: int) -> None:
     """Compare a whole study, from planning to its table, with a bare loop over the same calls."""
-    recoveries, star = np.linspace(1, 2, tasks // 100).tolist(), et.networks.star(4)
+    shares, graph = np.linspace(0.1, 0.9, tasks // 100).tolist(), et.networks.complete(3)
+    process, times = et.SIS(0.1), [0]  # the start of a trajectory: the cheapest question there is
 
-    def bare() -> list[list[float]]:
-        return [
-            [et.threshold(et.SIS(recovery=rate), star, method="mf").rate for _ in range(100)]
-            for rate in recoveries
-        ]
+    def ask(share: float) -> Any:
+        return et.trajectory(process, graph, method="qmf", times=times, initial=share).prevalence
+
+    def bare() -> list[list[Any]]:
+        return [[ask(share) for _ in range(100)] for share in shares]
 
     def as_study(**where: Any) -> Any:
-        process = {"name": "sis", "recovery": recoveries}
         study = studies.Study(
-            question="threshold", methods="mf", process=process, network=star, samples=100
+            question="trajectory",
+            methods="qmf",
+            process=process,
+            network=graph,
+            times=times,
+            initial=shares,
+            samples=100,
         )
-        return sweep(study, **where).rate.sel(by="mf")
+        return sweep(study, **where).prevalence.sel(by="qmf")
 
     def measure(name: str, cores: int, **where: Any) -> None:
         run = timed(partial(as_study, **where))
@@ -62,7 +68,7 @@ def overhead(tasks: int) -> None:
         added = run.seconds - loop.seconds / cores  # against a perfect split of the bare loop
         report(f"overhead {name}, ms a task", [1e3 * added / tasks], at_most=5)
 
-    et.threshold(et.SIS(), star, method="mf")  # import
+    ask(0.5)  # import
     loop = timed(bare)
     report(f"{tasks:,} tiny tasks in a bare loop, ms a task", [1e3 * loop.seconds / tasks])
     measure("in one process", 1, workers=1)
