@@ -6,4 +6,4 @@ class ConvergenceError(RuntimeError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A simulation stopped short of its target; the result says why in its ``notes``."""
+    """A result has ``converged=False``, and says why in its ``notes``."""

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,6 +33,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = target.resolve()
     draft = target.with_name(f".{secrets.token_hex(4)}.{target.name}")
     try:
+        if target.exists():  # a private file stays private, also while it is being written
+            draft.touch()
+            shutil.copymode(target, draft)
         yield draft
         draft.replace(target)
     finally:

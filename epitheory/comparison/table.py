@@ -146,7 +146,7 @@ def summary(comparison: Comparison) -> dict[str, Any]:
         "network": {key: provenance.network[key] for key in ("nodes", "edges", "notes")},
         table: {
             key: {quantity: finite(_value(result)), "error": finite(_value(result).error)}
-            | ({} if result.events is None else {"converged": result.converged})
+            | ({} if result.converged else {"converged": False})
             for key, result in comparison.items()
         },
         "notes": list(comparison.notes),

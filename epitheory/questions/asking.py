@@ -52,9 +52,10 @@ def threshold(process: AnyProcess, network: NetworkLike, *, method: Method | str
 def steady_state(process: AnyProcess, network: NetworkLike, *, method: Method | str) -> SteadyState:
     """Return the state in which the process settles.
 
-    A theory gives its stable fixed point. On a finite network the true process always dies out,
-    so the exact chain and the simulator give the quasi-stationary state: the state given that it
-    has not died out yet. Their option ``restart`` chooses reactivation instead.
+    A theory gives its fixed point, with a warning if that is unstable and the equations oscillate
+    instead. On a finite network the true process always dies out, so the exact chain and the
+    simulator give the quasi-stationary state: the state given that it has not died out yet. Their
+    option ``restart`` chooses reactivation instead.
 
     Examples
     --------

@@ -21,7 +21,8 @@ class Result:
     notes
         What a reader of the numbers should know.
     converged
-        False only for a simulation that stopped short of its target, with a warning.
+        False, with a warning, for a simulation that stopped short of its target and for a
+        theory's steady state that is unstable.
     events
         The number of changes of state that a simulation made; None for other methods.
     provenance

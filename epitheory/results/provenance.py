@@ -90,7 +90,7 @@ def _versions() -> dict[str, str]:
 
 def _plain(value: Any) -> Any:
     """Return what JSON can hold. A mapping becomes a list of pairs, as labels need not be text."""
-    if value is None or isinstance(value, bool | str):
+    if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
@@ -100,5 +100,5 @@ def _plain(value: Any) -> Any:
         items = {item.name: _plain(getattr(value, item.name)) for item in fields(value)}
         return {"class": type(value).__name__, **items}
     if isinstance(value, Mapping):
-        return [_plain(pair) for pair in value.items()]
+        return [[_plain(key), _plain(item)] for key, item in value.items()]
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else repr(value)

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import os
-import shutil
 import zipfile
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -175,8 +174,6 @@ def _chunks(content: Content, format: str) -> Iterator[bytes]:
 
 def _write_path(path: Path, chunks: Iterator[bytes]) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
-        if path.is_file():  # a private file must stay private
-            shutil.copymode(path, draft)
         if (packer := _PACKERS.get(path.suffix.lower())) is None:
             file.writelines(chunks)
         else:

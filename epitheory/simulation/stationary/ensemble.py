@@ -12,7 +12,14 @@ from epitheory.results import Estimate
 from epitheory.simulation.engines.choice import engine_maker
 from epitheory.simulation.stationary.experiment import Experiment, typical_rate
 from epitheory.simulation.stationary.replica import Replica
-from epitheory.simulation.stationary.sampling import EVENTS, EXTINCTIONS, OCCUPIED, SAMPLES, TIME
+from epitheory.simulation.stationary.sampling import (
+    EVENTS,
+    EXTINCTIONS,
+    OCCUPIED,
+    SAMPLES,
+    TIME,
+    Protocol,
+)
 from epitheory.simulation.stationary.statistics import Diagnosis, diagnose, jackknife, mean_infected
 from epitheory.simulation.stationary.stored import BIAS_PER_VARIANCE, renewals
 from epitheory.simulation.workers import Workers
@@ -20,7 +27,7 @@ from epitheory.simulation.workers import Workers
 Ending: TypeAlias = Literal["converged", "unrelaxed", "out of time"]
 
 _MEASURED_SHARE = 0.7  # of a run, typically; the rest is warm-up
-_MIXING_SAMPLES = 256
+_MIXING_SAMPLES = 128
 _FROZEN_DOUBLINGS = 5
 _EVENTS_BEFORE_GIVING_UP = 5e7
 _ROUGH_MAX_SAMPLES = 1 << 14
@@ -119,16 +126,15 @@ class Ensemble:
         """Warm up, and make a first measurement."""
         # Small networks can afford a length at which the checks have real power.
         shortest = int(np.clip(2e5 / self._experiment.network.n_nodes, 4, 128))
-        # Restarts from random nodes let the longest-lived part of the chain into every list.
-        # They end well before the measurement, which they would bias.
-        mixed = 0
-        while self._experiment.list_can_trap and mixed < _MIXING_SAMPLES:
-            mixed += 4 * shortest
-            if not self._run(workers, 4 * shortest, newcomers=0.5):
-                return False
-            if not self._segments[-1][:, EXTINCTIONS].any():
-                break
-        warm_up = max(2 * shortest, 2 * mixed)
+        warm_up = 2 * shortest
+        for protocol in self._experiment.mixing_protocols():
+            for _ in range(math.ceil(_MIXING_SAMPLES / shortest)):
+                if not self._run(workers, shortest, protocol):
+                    return False
+                if not self._segments[-1][:, EXTINCTIONS].any():  # so no list is being used
+                    break
+            else:  # fresh restarts would bias a measurement, so the lists must forget them
+                warm_up = 2 * self._measured
         return self._run(workers, warm_up) and self._begin_anew(workers, 2 * warm_up)
 
     @property
@@ -159,11 +165,12 @@ class Ensemble:
             replica.forget()
         return self._run(workers, n_samples)
 
-    def _run(self, workers: Workers, n_samples: float, newcomers: float = 0.0) -> bool:
+    def _run(self, workers: Workers, n_samples: float, protocol: Protocol | None = None) -> bool:
         """Add so many samples for each replica; return False if time ran out."""
+        protocol = protocol or self._experiment.protocol
         for _ in range(2):
             tallies = [
-                replica.plan(math.ceil(n_samples / 2), self._spacing, newcomers)
+                replica.plan(math.ceil(n_samples / 2), self._spacing, protocol)
                 for replica in self.replicas
             ]
             in_time = workers.run([replica.work for replica in self.replicas])

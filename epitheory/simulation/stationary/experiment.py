@@ -34,10 +34,10 @@ class Experiment:
             _reached(network.indptr, network.indices) < network.n_nodes
         )
         by_node = any(isinstance(rate, Mapping) for rate in table.rates)
-        self.list_can_trap = method.restart == "quasistationary" and (
+        # In these cases a short list can lose, for good, configurations that belong in it.
+        self._list_can_trap = method.restart == "quasistationary" and (
             apart or network.directed or by_node or not table.is_markovian
         )
-        """Whether a short list can lose, for good, configurations that belong in it."""
         if apart and method.restart == "quasistationary":
             self.notes.append(
                 "The network is not connected, so the quasi-stationary state lies on its "
@@ -47,21 +47,36 @@ class Experiment:
             restart=_RESTARTS[method.restart],
             keep_recovered=bool(method.keep_recovered),
             refresh_rate=float(method.refresh_rate or 0),
-            newcomers=0.0,
+            fresh_share=0.0,
+            fresh_start=np.zeros(0, np.uint32),
             n_nodes=network.n_nodes,
             hub=network.hub,
             seed_state=table.states.index(table.infected[0]),
             is_infected=np.isin(table.states, table.infected),
             is_measured=np.zeros(0, np.bool_) if self.measured is None else self.measured,
         )
-        self._crowd = _largest_degrees(network, np.random.default_rng(self.seeds.spawn(1)[0]))
+        self._crowd = self._seeding(
+            _largest_degrees(network, np.random.default_rng(self.seeds.spawn(1)[0]))
+        )
 
     def start(self, replica: int, seed: np.random.SeedSequence) -> Record:
         """Start even replicas with every hub infected, and odd ones with one random node."""
         if replica % 2 == 0:
-            nodes = self._crowd
-        else:
-            nodes = np.random.default_rng(seed).integers(self.network.n_nodes, size=1)
+            return self._crowd
+        return self._seeding(np.random.default_rng(seed).integers(self.network.n_nodes, size=1))
+
+    def mixing_protocols(self) -> list[sampling.Protocol]:
+        """Return the stages of a warm-up that lets the longest-lived part into every list.
+
+        Random nodes come first, so that a replica which can take off from one still differs from
+        those that began with every hub.
+        """
+        if not self._list_can_trap:
+            return []
+        from_one = self.protocol._replace(fresh_share=0.5)
+        return [from_one, from_one._replace(fresh_start=self._crowd)]
+
+    def _seeding(self, nodes: Ints) -> Record:
         return (nodes * len(self.table.states) + self.protocol.seed_state).astype(np.uint32)
 
 

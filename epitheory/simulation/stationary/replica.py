@@ -59,10 +59,9 @@ class Replica:
         if self.stored.filled[0]:
             self._refit(0)
 
-    def plan(self, n_samples: int, spacing: float, newcomers: float) -> Floats:
+    def plan(self, n_samples: int, spacing: float, protocol: sampling.Protocol) -> Floats:
         """Begin a new tally, of so many samples so far apart; return it, to be filled."""
-        self._n_samples, self._spacing = n_samples, spacing
-        self._protocol = self._protocol._replace(newcomers=newcomers)
+        self._n_samples, self._spacing, self._protocol = n_samples, spacing, protocol
         self.seen = self.seen._replace(tally=unshared_zeros(self.seen.tally.size, np.float64))
         return self.seen.tally
 

@@ -31,8 +31,10 @@ class Protocol(NamedTuple):
     keep_recovered: bool
     refresh_rate: float
     """Zero leaves it to `row_to_write`."""
-    newcomers: float
-    """The chance to restart from a random node although there is a stored list."""
+    fresh_share: float
+    """The chance to restart afresh although there is a stored list."""
+    fresh_start: Record
+    """The configuration for that; if empty, one random node."""
     n_nodes: int
     hub: int
     seed_state: int
@@ -138,9 +140,12 @@ def _restart(engine: Engine, protocol: Protocol, stored: Stored, record: Record)
     """Revive the process at the time of its extinction; return the work."""
     stream = engine.core.stream
     n_entries = n_words = 0
-    if protocol.restart == STORED and uniform(stream) >= protocol.newcomers:
+    if protocol.restart == STORED and uniform(stream) >= protocol.fresh_share:
         row = below(stream, stored.filled[0])
         n_entries, n_words, record = stored.sizes[row, 0], stored.sizes[row, 1], stored.records[row]
+    elif protocol.fresh_start.size:
+        record = protocol.fresh_start
+        n_entries = n_words = record.size
     else:
         if protocol.keep_recovered:
             n_entries, n_words = dump(engine, record)
