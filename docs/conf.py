@@ -17,6 +17,8 @@ myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
+nb_merge_streams = True
+nb_output_stderr = "remove"  # progress bars
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
