@@ -12,7 +12,7 @@ import epitheory as et
 from epitheory import studies
 from validation.benchmarks._measure import report, timed
 
-SIMULATIONS = 80
+SIMULATIONS = 50
 TINY_TASKS = 10_000
 
 
