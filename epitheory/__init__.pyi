@@ -3,6 +3,7 @@ from . import meanfield as meanfield
 from . import networks as networks
 from . import processes as processes
 from . import results as results
+from . import studies as studies
 from . import symbolic as symbolic
 from ._errors import ConvergenceError as ConvergenceError
 from ._errors import ConvergenceWarning as ConvergenceWarning
