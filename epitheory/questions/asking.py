@@ -15,7 +15,8 @@ from epitheory._types import Floats, Question
 from epitheory.methods import MMCA, QMF, Method, PairQMF, Simulation, as_method
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
-from epitheory.processes.discrete import AnyProcess, Discrete
+from epitheory.processes import Process
+from epitheory.processes.discrete import AnyProcess, Asynchronous, Discrete, Synchronous
 from epitheory.questions.support import check_method, check_question, obstacle, route_of
 from epitheory.results import FinalSize, Lifespan, Result, SteadyState, Threshold, Trajectory
 from epitheory.results.provenance import provenance_of
@@ -88,7 +89,7 @@ def trajectory(
         that probability.
     """
     ask = _Request.checked("trajectory", process, network, method)
-    start, times = ask.start(initial), _checked_times(times, isinstance(process, Discrete))
+    start, times = ask.start(initial), checked_times(times, isinstance(process, Discrete))
     result = route_of(ask.method).trajectory(*ask.inputs, start, times)
     return ask.finish(result, initial=ask.described(initial, start), times=times)
 
@@ -159,6 +160,7 @@ class _Request:
 
 def _theory_threshold(process: AnyProcess, network: Network) -> float | None:
     """Return the best cheap guess of where the susceptibility peaks."""
+    process = _nearest_with_a_theory(process)
     for theory in (PairQMF(), QMF(), MMCA()):
         if obstacle("threshold", process, network, theory) is None:
             try:
@@ -170,7 +172,20 @@ def _theory_threshold(process: AnyProcess, network: Network) -> float | None:
     return None
 
 
-def _checked_times(times: ArrayLike, whole: bool) -> Floats:
+def _nearest_with_a_theory(process: AnyProcess) -> AnyProcess:
+    """Return the process with exponential waits, or with all nodes updated at once."""
+    if isinstance(process, Asynchronous):
+        return Synchronous(process.table, trials=process.trials)
+    if isinstance(process, Synchronous) or process.is_markovian:
+        return process
+    rows = [replace(row, wait=None) for row in process.transitions]
+    try:
+        return Process(process.states, rows, process.infected, process.active)
+    except ValueError:  # two rows differ in nothing but their waits and rates
+        return process
+
+
+def checked_times(times: ArrayLike, whole: bool) -> Floats:
     cure = "Give increasing times from zero or later, such as numpy.linspace(0, 10, 101)."
     try:
         values = np.array(times, dtype=np.float64, ndmin=1)

@@ -21,8 +21,8 @@ def figure_of(result: Result) -> Figure:
             )
         case SteadyState(distribution=probabilities) if probabilities is not None:
             return plotting.counts_figure(title, "nodes infected", probabilities)
-        case FinalSize(distribution=probabilities) if probabilities is not None:
-            return plotting.counts_figure(title, "nodes ever infected", probabilities)
+        case FinalSize(distribution=shares) if shares is not None and shares.any():
+            return plotting.counts_figure(title, "nodes ever infected", shares)
         case Lifespan(distribution=survival) if survival is not None:
             lines = {"survival": survival.probabilities}
             return plotting.lines_figure(

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
+import numpy as np
+
 from epitheory._rates import edge_rates
-from epitheory._types import Question
+from epitheory._types import Floats, Question
 from epitheory.methods import Method
 from epitheory.networks.network import Network
-from epitheory.processes import Process
+from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.processes.transitions import PAIR_RULES
 from epitheory.simulation.endings import can_change_for_ever, trapped_entries
@@ -41,18 +43,30 @@ def obstacle(
 
 def improbable_edge(table: Process, network: Network) -> str | None:
     """Say if a weight lifts the probability of a contact in discrete time above 1."""
-    if network.weights is None:
-        return None
-    parallel = 1 if network.multiplicities is None else network.multiplicities
     for contact in table.at(0.0).contacts:
-        if contact.rule in PAIR_RULES:
-            largest = (edge_rates(contact, network).data / parallel).max(initial=0.0)
-            if largest > 1 + 1e-12:
-                return (
-                    f"On its heaviest edge {contact.arrow} has the probability {largest:.4g} per "
-                    "step, so lower the probability or scale the weights down."
-                )
+        if (largest := _weighted_chances(contact, network).max(initial=0.0)) > 1 + 1e-12:
+            return (
+                f"On its heaviest edge {contact.arrow} has the probability {largest:.4g} per "
+                "step, so lower the probability or scale the weights down."
+            )
     return None
+
+
+def largest_probability(table: Process, network: Network) -> float:
+    """Return the value of the unknown at which, in discrete time, something becomes certain."""
+    slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
+    for off, on in zip(table.at(0.0).contacts, table.at(1.0).contacts, strict=True):
+        growth = _weighted_chances(on, network) - _weighted_chances(off, network)
+        slopes.append(growth.max(initial=0.0))
+    return 1 / max(slopes)
+
+
+def _weighted_chances(contact: Contact, network: Network) -> Floats:
+    """Return the probability on a single edge of each entry; nothing if no weight scales it."""
+    if network.weights is None or contact.rule not in PAIR_RULES:
+        return np.zeros(0)
+    parallel = 1 if network.multiplicities is None else network.multiplicities
+    return np.asarray(edge_rates(contact, network).data / parallel)
 
 
 def _idle_option(question: Question, method: Method) -> str | None:

@@ -26,7 +26,7 @@ class Workers:
         self.events = 0
         self.count = method.workers or _available_cores()
         self._pool = ThreadPoolExecutor(self.count)
-        self._deadline = time.monotonic() + (method.max_seconds or math.inf)
+        self._max_seconds, self._deadline = method.max_seconds or math.inf, math.inf
         self._stop = threading.Event()
         self._lock = threading.Lock()
         self._bar = progress_bar(description, unit=" events")
@@ -51,8 +51,10 @@ class Workers:
     def run(self, tasks: Sequence[Task]) -> bool:
         """Give the tasks a slice each in turn; return False if time ran out before all finished.
 
-        Taking turns keeps them level, so that a run which is cut short has data from all.
+        Taking turns keeps them level, so that a run which is cut short has data from all. The time
+        counts from the first call, so that compiling beforehand does not use it up.
         """
+        self._deadline = min(self._deadline, time.monotonic() + self._max_seconds)
         queue = deque(tasks)
         threads = [self._pool.submit(self._work, queue) for _ in range(min(self.count, len(tasks)))]
         while True:

@@ -19,6 +19,15 @@ def test_a_result_with_nothing_to_draw_says_why():
         CALLS["no_threshold"]().plot()
 
 
+def test_a_final_size_of_which_no_run_ended_has_nothing_to_draw():
+    method = et.Simulation(rng=1, runs=2, max_time=1e-9)
+    with pytest.warns(et.ConvergenceWarning):
+        result = et.final_size(et.SIR(1.0), nx.path_graph(3), method=method)
+
+    with pytest.raises(ValueError, match=r"nothing to plot.*max_time"):
+        result.plot()
+
+
 def test_names_are_drawn_as_text_and_not_as_formulas(tmp_path):
     odd = r"$\notacommand$"
     rows = (et.Contact("_s", odd, by=odd, rate=1), et.Spontaneous(odd, "_s", rate=1))

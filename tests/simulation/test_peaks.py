@@ -7,6 +7,12 @@ import numpy as np
 import pytest
 
 import epitheory as et
+from epitheory.processes import Weibull
+from epitheory.questions import asking
+from epitheory.simulation.stationary import rate_curve
+from epitheory.simulation.stationary import threshold as search
+from epitheory.simulation.stationary.peak import Peak
+from tests.simulation.zoo import changed
 
 
 def simulate(process, network, **options):
@@ -33,11 +39,11 @@ def test_the_peak_and_the_state_there_are_those_of_the_exact_chain(process, netw
     assert result.peaks == (result.rate,)
 
 
-@pytest.mark.parametrize(("process", "peak"), [(et.SIS(), 0.0578), (et.SIRS(waning=1), 0.0646)])
-def test_the_email_network_has_the_peak_of_an_independent_simulator(real_networks, process, peak):
+@pytest.mark.parametrize(("process", "known"), [(et.SIS(), 0.0578), (et.SIRS(waning=1), 0.0646)])
+def test_the_email_network_has_the_peak_of_an_independent_simulator(real_networks, process, known):
     rate = simulate(process, et.read_network(real_networks / "out.arenas-email"), rtol=0.005).rate
 
-    assert abs(rate - peak) < 3 * math.hypot(rate.error, 0.0003)
+    assert abs(rate - known) < 3 * math.hypot(rate.error, 0.0003)
 
 
 def test_two_communities_give_two_peaks_and_each_rule_picks_its_own():
@@ -81,3 +87,50 @@ def test_one_seed_gives_one_threshold_with_any_number_of_workers():
     one, two = (simulate(et.SIS(), et.networks.complete(60), rtol=0.03, workers=n) for n in (1, 2))
 
     assert (one.rate, one.rate.error, one.events) == (two.rate, two.rate.error, two.events)
+
+
+def heavy(graph, weight):
+    nx.set_edge_attributes(graph, weight, "weight")
+    return et.Network.from_networkx(graph, weight="weight")
+
+
+def test_weights_do_not_limit_a_probability_that_they_do_not_scale():
+    process = et.Synchronous(et.SIS(0.003, et.Unknown()))
+    network = heavy(nx.complete_graph(12), 10)
+
+    rate = simulate(process, network, rtol=0.03).rate
+
+    assert abs(rate - et.threshold(process, network, method="exact").rate) < 4 * rate.error < rate
+
+
+def test_a_threshold_far_below_the_other_rates_is_found_without_a_theory_of_its_own():
+    # Weibull's law of shape 1 is the exponential one, but no theory takes it.
+    timed = changed(et.SIS(), et.Spontaneous, wait=Weibull(1.0))
+    network = heavy(nx.complete_graph(12), 1000)
+
+    rate = simulate(timed, network, rtol=0.05).rate
+
+    assert abs(rate - et.threshold(et.SIS(), network, method="exact").rate) < 4 * rate.error < rate
+
+
+def test_a_curve_that_still_rises_where_the_scan_ends_is_not_said_to_have_no_threshold(monkeypatch):
+    monkeypatch.setattr(asking, "_theory_threshold", lambda *_: 0.02)
+    monkeypatch.setattr(rate_curve, "_REACH", math.log(2))
+
+    with pytest.warns(et.ConvergenceWarning, match="still rises at 0.04"):
+        result = simulate(et.SIS(), et.networks.complete(20))
+
+    assert math.isnan(result.rate)
+
+
+def test_a_peak_that_cannot_be_fitted_is_not_passed_over_in_silence(monkeypatch):
+    class Unfitted(Peak):
+        def refine(self, *_, **__):
+            return False
+
+    kinds, find = iter([Unfitted, Peak]), search.find_windows
+    monkeypatch.setattr(search, "find_windows", lambda *arguments: 2 * find(*arguments))
+    monkeypatch.setattr(search, "Peak", lambda *arguments: next(kinds)(*arguments))
+
+    with pytest.warns(et.ConvergenceWarning, match="further peak"):
+        assert simulate(et.SIS(), et.networks.complete(20), rtol=0.05).rate < 1

@@ -22,7 +22,14 @@ def test_every_question_runs_with_its_required_arguments_only():
     assert et.lifespan(et.SIS(1.0), PATH, method="simulation").mean > 1
     assert 1 / 3 < et.final_size(et.SIR(1.0), PATH, method="simulation").mean < 1
     assert 1 / 3 < et.steady_state(et.SIS(1.0), PATH, method="simulation").prevalence < 1
-    assert et.threshold(et.SIS(), PATH, method="simulation").rate > 0
+    assert (
+        0.005 < et.threshold(et.SIS(), et.networks.complete(100), method="simulation").rate < 0.02
+    )
+
+
+def test_the_broad_peak_of_three_nodes_is_found():
+    rate = et.threshold(et.SIS(), PATH, method=et.Simulation(rng=1, rtol=0.04)).rate
+    assert_estimate(rate, et.threshold(et.SIS(), PATH, method="exact").rate, rtol=0.045)
 
 
 @pytest.mark.parametrize(("initial", "cause"), [([9], "no node 9"), (0.1, "rounds to nobody")])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import epitheory as et
+from epitheory.simulation.stationary import ensemble
 
 LOLLIPOP = nx.lollipop_graph(4, 2)
 
@@ -164,3 +165,17 @@ def test_the_recorded_seed_repeats_a_run_that_was_given_none():
     first = et.steady_state(et.SIS(0.8), LOLLIPOP, method="simulation")
 
     assert simulate(et.SIS(0.8), LOLLIPOP, rng=first.provenance.seed).prevalence == first.prevalence
+
+
+def test_replicas_that_are_stuck_apart_without_any_event_are_given_up(monkeypatch):
+    monkeypatch.setattr(ensemble, "_EVENTS_BEFORE_GIVING_UP", 1e4)
+
+    with pytest.warns(et.ConvergenceWarning, match="still disagree"):
+        simulate(et.SIS(0.5, {0: 0, 1: 0, 2: 1}), nx.empty_graph(3), restart="random")
+
+
+def test_a_subset_that_is_never_seen_infected_says_so():
+    result = simulate(et.SIS(0.05), nx.path_graph(30), restart="hub", nodes=[29])
+
+    assert result.prevalence == 0
+    assert "too small to measure" in result.notes[0]

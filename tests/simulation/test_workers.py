@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -52,3 +53,16 @@ def test_tasks_take_turns_and_their_events_are_summed():
         assert workers.run([task("a"), task("b")])
 
     assert (order, workers.events) == (list("abab"), 20)
+
+
+def test_the_time_limit_counts_from_the_first_run_and_spans_all_later_ones(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(
+        "epitheory.simulation.workers.time", SimpleNamespace(monotonic=lambda: now[0])
+    )
+
+    with Workers(et.Simulation(workers=1, max_seconds=10), "") as workers:
+        now[0] = 100.0  # compiling
+        assert workers.run([lambda: (True, 0)])
+        now[0] = 111.0
+        assert not workers.run([lambda: (True, 0)])

@@ -50,11 +50,11 @@ class Ensemble:
             start = experiment.start(index, seed.spawn(1)[0])
             engine = make_engine(seed)
             self.replicas.append(Replica(experiment, engine, start, self._spacing, by_node=by_node))
-        self.replicas[0].work()  # compiles before any time limit starts to run
+        self.replicas[0].work()  # compiles before the time limit starts to run
         self._warm_up = 0
         self._segments: list[Floats] = []
         self._discarded: list[Floats] = []
-        self._events = 0.0
+        self._effort = 0.0
         self.diagnosis = Diagnosis(relaxed=False, frozen=False, unsettled_share=1.0, gap=0.0)
 
     @property
@@ -143,7 +143,7 @@ class Ensemble:
 
     def _should_give_up(self) -> bool:
         unlimited = self._experiment.method.max_seconds is None
-        return unlimited and self._events >= _EVENTS_BEFORE_GIVING_UP
+        return unlimited and self._effort >= _EVENTS_BEFORE_GIVING_UP
 
     def _allowed(self, spacing: float) -> float:
         """Keep samples frequent enough for the stored list's refresh rate."""
@@ -178,7 +178,8 @@ class Ensemble:
                 for replica in self.replicas:
                     replica.sample_now()
             self._segments.append(np.array(tallies))
-            self._events += self._segments[-1][:, EVENTS].sum()
+            # Replicas can be stuck apart in configurations in which no event happens any more.
+            self._effort += self._segments[-1][:, [EVENTS, SAMPLES]].sum(axis=0).max()
             if not in_time:
                 if self._measured < sum(segment[0, SAMPLES] for segment in self._discarded):
                     self._segments = self._discarded  # what there is, is the measurement before

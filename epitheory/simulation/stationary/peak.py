@@ -35,13 +35,14 @@ class Peak:
             self.fit = fit or self.fit
             if not all(point.is_relaxed for point in self.points):
                 return False
-            # Small networks are measured better than asked for.
-            reached = min(self._rtol, float(np.median(errors / values)))
             centre, half_width = float(positions.mean()), float(np.ptp(positions)) / 2
             if fit is None:
                 self._lay(float(positions[values.argmax()]), 1.5 * half_width)
                 self._rtol *= 0.7
-            elif fit.curvature_to_noise < _CLEAR_CURVATURE:
+                continue
+            # Small networks are measured better than asked for.
+            reached = min(self._rtol, float(np.median(errors / values)))
+            if fit.curvature_to_noise < _CLEAR_CURVATURE:
                 self._windows += 1
                 self._rtol = 0.6 * reached
             elif abs(fit.position - centre) > _OFF_CENTRE * half_width:

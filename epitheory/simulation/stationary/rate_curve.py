@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from epitheory.processes import Process, Unknown
+from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Curve, Estimate
 from epitheory.simulation.stationary import sampling, statistics
 from epitheory.simulation.stationary.ensemble import Ensemble
 from epitheory.simulation.stationary.experiment import Experiment
 from epitheory.simulation.stationary.steady import lifetime
+from epitheory.simulation.support import largest_probability
 from epitheory.simulation.workers import Workers
 
 _REACH = math.log(100.0)
@@ -39,6 +40,10 @@ class RateCurve:
         """Return a new point, not yet measured."""
         self._points.append(RatePoint(self, position))
         return self._points[-1]
+
+    def is_end_of_reach(self, position: float) -> bool:
+        """Tell whether the search goes no further than this, although the rate could."""
+        return position in (self.start - _REACH, self.start + _REACH)
 
     @property
     def measured(self) -> list["RatePoint"]:
@@ -92,6 +97,4 @@ def _highest_position(experiment: Experiment, process: AnyProcess) -> float:
     """In discrete time the unknown is a probability, also when a factor or weight scales it."""
     if isinstance(process, Process):
         return math.inf
-    factor = max(rate.factor for rate in process.table.rates if isinstance(rate, Unknown))
-    weights = experiment.network.weights
-    return -math.log(factor * (1 if weights is None else weights.max(initial=1))) - 1e-12
+    return math.log(largest_probability(process.table, experiment.network)) - 1e-12

@@ -96,6 +96,11 @@ def _notes(
             f"The simulation stopped at max_seconds={method.max_seconds:g} with the prevalence "
             f"at {prevalence}{state}. Raise max_seconds or rtol."
         )
+    if total[sampling.INFECTED] == 0:
+        notes.append(
+            f"No measured node was infected in any of {total[sampling.SAMPLES]:,.0f} samples, so "
+            "the prevalence is too small to measure and is given as 0."
+        )
     if total[sampling.EXTINCTIONS] == 0:
         notes.append(
             f"No extinction occurred in {total[sampling.TIME]:.3g} units of time, so the lifetime "

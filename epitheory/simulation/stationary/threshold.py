@@ -20,6 +20,7 @@ from epitheory.simulation.stationary.steady import UNRELAXED, summarise
 from epitheory.simulation.workers import Workers
 
 _LEAST_RTOL_AT_PEAK = 0.015
+_STILL_RISING = 1.1
 
 
 def threshold(
@@ -54,9 +55,7 @@ class _Search:
         )
         windows = find_windows(self.curve, self.curve.start, first_step)
         if not windows:
-            low, *_, high = self.curve.as_result().rates
-            note = f"The susceptibility has no peak between the rates {low:.3g} and {high:.3g}."
-            return Threshold(rate=Estimate(math.inf), notes=(note, *self._doubts()))
+            return self._without_peak()
         for window in windows:
             self._peaks.append(Peak(self.curve, window))
             self._peaks[-1].refine(math.inf, rough=True)
@@ -64,15 +63,38 @@ class _Search:
             return self._unfinished("No curve could be fitted to the peak of the susceptibility.")
         chosen = self._chosen()
         if not chosen.refine(self._method.rtol, rough=False):
-            relaxed = all(point.is_relaxed for point in chosen.points)
+            relaxed = all(p.is_relaxed or math.isnan(p.susceptibility) for p in chosen.points)
             return self._unfinished("The fit of the peak did not settle." if relaxed else UNRELAXED)
-        return self._with_state_at_peak(chosen, self._result(chosen))
+        result = self._with_state_at_peak(chosen, self._result(chosen))
+        if len(self._fits()) < len(self._peaks):
+            note = (
+                "No curve could be fitted to a further peak of the susceptibility, which may be "
+                "the threshold instead. Look at the plot."
+            )
+            return replace(result, notes=(note, *result.notes), converged=False)
+        return result
 
     def so_far(self) -> Threshold:
         seconds = self._method.max_seconds
         return self._unfinished(
             f"The search stopped at max_seconds={seconds:g}. Raise max_seconds or rtol."
         )
+
+    def _without_peak(self) -> Threshold:
+        points = self.curve.measured
+        low, high = math.exp(points[0].position), math.exp(points[-1].position)
+        note = f"The susceptibility has no peak between the rates {low:.3g} and {high:.3g}."
+        for end, before in (points[:2], points[:-3:-1]):
+            rising = end.susceptibility - _STILL_RISING * before.susceptibility
+            noise = math.hypot(end.susceptibility.error, before.susceptibility.error)
+            if rising > 2 * noise and self.curve.is_end_of_reach(end.position):
+                note += f" It still rises at {math.exp(end.position):.3g}, so one may lie beyond."
+                return Threshold(
+                    rate=Estimate(math.nan, math.inf),
+                    notes=(note, *self._doubts()),
+                    converged=False,
+                )
+        return Threshold(rate=Estimate(math.inf), notes=(note, *self._doubts()))
 
     def _fits(self) -> dict[Peak, PeakFit]:
         return {peak: peak.fit for peak in self._peaks if peak.fit is not None}

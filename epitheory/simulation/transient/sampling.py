@@ -91,7 +91,9 @@ def sample(
     with Workers(method, description) as workers:
         queue = _Queue(plan, tally, method.keep_logs, workers.count)
         target = int(method.runs or max(_FEWEST_RUNS, method.keep_runs))
-        tasks = [queue.task(Lane(make_engine, plan)) for _ in range(min(workers.count, target))]
+        lanes = [Lane(make_engine, plan) for _ in range(min(workers.count, target))]
+        lanes[0].work(Block.blank(plan, 0, 0, None))  # compiles before the time limit starts to run
+        tasks = [queue.task(lane) for lane in lanes]
         while target > queue.runs:
             queue.target = target
             workers.show(f"{queue.runs:,} of {target:,} runs")
