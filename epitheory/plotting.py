@@ -17,7 +17,7 @@ from epitheory._output import PathLike, check_writable, replacing
 from epitheory._types import Floats
 
 # Distinct also in grey and to colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
 _DASHES = ("--", "-.", ":", "-")
 _NEAR_PEAK = 0.2
 
@@ -87,7 +87,7 @@ def susceptibility_figure(
             (drawn,) = axes.plot(rates, values, lw=1.2, color=grey)
         entries.append((drawn, name))
         shown += list(rates[values >= _NEAR_PEAK * values.max(initial=0)])
-    styles = zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
+    styles = zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES))
     for name, (rate, error) in marks.items():
         if not 0 < rate < math.inf:
             entries.append((axes.plot([], [], " ")[0], name))
@@ -133,7 +133,7 @@ def lines_figure(
     figure, axes = new_axes(title, x_label, y_label)
     entries: list[tuple[object, str]] = [
         (axes.plot(x, y, color=colour, marker="o" if x.size == 1 else "")[0], name)
-        for (name, y), colour in zip(lines.items(), itertools.cycle(_COLOURS))
+        for (name, y), colour in zip(lines.items(), itertools.cycle(COLOURS))
     ]
     for name, (low, high) in (bands or {}).items():
         entries.append((axes.fill_between(x, low, high, color="0.85", lw=0), name))
@@ -148,7 +148,7 @@ def counts_figure(title: str, x_label: str, probabilities: Floats) -> Figure:
     figure, axes = new_axes(title, x_label, "probability")
     likely = np.flatnonzero(probabilities > 1e-5 * probabilities.max())
     edges = np.arange(likely[0], likely[-1] + 2) - 0.5
-    axes.stairs(probabilities[likely[0] : likely[-1] + 1], edges, fill=True, color=_COLOURS[0])
+    axes.stairs(probabilities[likely[0] : likely[-1] + 1], edges, fill=True, color=COLOURS[0])
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     return figure
 
@@ -158,7 +158,7 @@ def values_figure(title: str, x_label: str, values: Mapping[str, tuple[float, fl
     figure, axes = new_axes(title, x_label, "")
     numbers, errors = np.array(list(values.values())).T
     rows = np.arange(len(values))
-    axes.errorbar(numbers, rows, xerr=errors, fmt="o", color=_COLOURS[0])
+    axes.errorbar(numbers, rows, xerr=errors, fmt="o", color=COLOURS[0])
     axes.set_yticks(rows, list(values), parse_math=False)
     axes.invert_yaxis()
     axes.grid(axis="y", color="0.9")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from epitheory._checks import one_of
 from epitheory._output import PathLike
-from epitheory.plotting import _COLOURS, add_legend, new_axes, save_figure
+from epitheory.plotting import COLOURS, add_legend, new_axes, save_figure
 from epitheory.studies.averages import average
 from epitheory.studies.axes import described
 from epitheory.studies.quantities import METHOD_DIMENSION, error_of
@@ -54,7 +54,7 @@ def plot_scaling(
     if (count := math.prod(table.sizes[name] for name in others)) > _MOST_CURVES:
         raise ValueError(f"That is {count:,} curves. Choose some, with table.sel(...).")
     figure, axes = new_axes("", size, f"local slope of {quantity}" if slopes else quantity)
-    styles = zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
+    styles = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
     entries: list[tuple[object, str]] = []
     for place in np.ndindex(*(table.sizes[name] for name in others)):
         curve = table.isel(dict(zip(others, place, strict=True))).sortby(size)
@@ -86,7 +86,7 @@ def power_law_figure(fit: PowerLaw, size: str, quantity: str, path: PathLike | N
     """Draw the points and the fitted line."""
     figure, axes = new_axes(_goodness(fit), size, quantity)
     ends = fit._points.sizes[[0, -1]]
-    (line,) = axes.plot(ends, fit(ends), color=_COLOURS[1], lw=1.2)
+    (line,) = axes.plot(ends, fit(ends), color=COLOURS[1], lw=1.2)
     add_legend(axes, [(_dots(axes, *fit._points), quantity), (line, f"exponent {fit.exponent}")])
     _logarithmic(axes, "xy")
     return save_figure(figure, path)
@@ -108,7 +108,7 @@ def extrapolation_figure(
     sizes, values, errors = fit._points
     small = np.linspace(0, sizes[0] ** -fit.exponent, 200)
     curve = np.polyval([*fit.amplitudes[::-1], fit.limit], small)
-    (line,) = axes.plot(small, curve, color=_COLOURS[1], lw=1.2)
+    (line,) = axes.plot(small, curve, color=COLOURS[1], lw=1.2)
     limit = axes.errorbar(0, fit.limit, fit.limit.error, fmt="s", ms=5, capsize=3, color="0")
     dots = _dots(axes, sizes**-fit.exponent, values, errors)
     add_legend(axes, [(dots, quantity), (line, "fit"), (limit, f"limit {fit.limit}")])
@@ -116,7 +116,7 @@ def extrapolation_figure(
 
 
 def _dots(axes: Axes, x: Any, y: Any, errors: Any) -> object:
-    return axes.errorbar(x, y, errors, fmt="o", ms=4, lw=1, color=_COLOURS[0], zorder=3)
+    return axes.errorbar(x, y, errors, fmt="o", ms=4, lw=1, color=COLOURS[0], zorder=3)
 
 
 def _named(axis: str, label: Any) -> str:
