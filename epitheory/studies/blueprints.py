@@ -61,7 +61,8 @@ class Call:
             for key, value in self.arguments.items()
             if not _is_default(value, defaults[key].default)
         }
-        return digest(self.name or self.maker.__qualname__, arguments, self.copy or 0)
+        name = self.name or getattr(self.maker, "__qualname__", type(self.maker).__qualname__)
+        return digest(name, arguments, self.copy or 0)
 
     def drawn(self, seed: int, sample: int, copies: tuple[int, ...] = ()) -> "Blueprint":
         """Return the call with a seed at every level.

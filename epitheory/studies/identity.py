@@ -5,7 +5,7 @@ Stores find their results by these texts. Any change here orphans every store th
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import MISSING, fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -34,7 +34,8 @@ def plain(value: Any) -> Any:
 def canonical(value: Any) -> Any:
     """Return JSON data that is equal for equal meanings.
 
-    Defaults are left out, so that an option which a later release adds changes nothing.
+    Defaults are left out, so that an option which a later release adds changes nothing. So a
+    default must never change unless this goes on leaving out the old one; a test pins them all.
     """
     if value is None or isinstance(value, bool | str):
         return value
@@ -44,6 +45,8 @@ def canonical(value: Any) -> Any:
         return int(value) if isinstance(value, Integral) else plain(float(value))
     if isinstance(value, list | tuple | range):
         return [canonical(item) for item in value]
+    if isinstance(value, Set):
+        return sorted(map(canonical, value), key=json.dumps)
     if isinstance(value, Mapping):
         return {"pairs": sorted(map(canonical, value.items()), key=json.dumps)}
     if is_dataclass(value):
