@@ -96,4 +96,8 @@ def held(task, *arguments):
     return perform(task, *arguments)
 
 tasks.perform = held
+
+from epitheory.studies import cluster
+
+cluster._FEWEST_GROUPS = 1  # so that even a small study travels in groups
 """

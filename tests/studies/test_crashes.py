@@ -1,5 +1,6 @@
 """Real processes, really killed. Every run must end with the table of an undisturbed one."""
 
+import itertools
 import json
 import os
 import resource
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -14,7 +16,7 @@ import pytest
 import epitheory as et
 from epitheory import studies
 from epitheory.cli import main
-from epitheory.studies import local
+from epitheory.studies import cluster, local
 from epitheory.studies.running import count_done
 from epitheory.studies.tasks import Batch
 from tests.studies.helpers import COMMAND, PATIENCE, Gate, is_gone, started, wait_for
@@ -152,6 +154,15 @@ def test_simulations_are_the_same_serially_locally_and_on_a_cluster_that_loses_a
         case.gate.open()
         assert client.wait(PATIENCE) == 0
     assert case.has_the_serial_table()
+
+
+@pytest.mark.parametrize(("seconds", "performed"), [(0.04, 3), (0.01, 5), (3600.0, 1)])
+def test_only_quick_tasks_wait_for_the_rest_of_their_group(monkeypatch, seconds, performed):
+    clock = SimpleNamespace(monotonic=itertools.count(0, seconds).__next__)
+    monkeypatch.setattr(cluster, "time", clock)
+    monkeypatch.setattr(cluster, "_prepare_process", lambda: None)
+    monkeypatch.setattr(cluster, "perform", lambda task, _: task)
+    assert cluster._perform(list(range(5)), "network") == list(range(performed))
 
 
 def start_cluster(stack, folder, environment):
