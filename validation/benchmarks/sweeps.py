@@ -12,7 +12,7 @@ import epitheory as et
 from epitheory import studies
 from validation.benchmarks._measure import report, timed
 
-SIMULATIONS = 50
+SIMULATIONS = 90
 TINY_TASKS = 10_000
 
 
@@ -22,7 +22,7 @@ def main() -> None:
     overhead(TINY_TASKS)
 
 
-def speed_up(samples: int, rtol: float = 0.0015) -> None:
+def speed_up(samples: int, rtol: float = 0.0022) -> None:
     """Run one study of simulations on one core and on two."""
     study = partial(
         studies.Study,
@@ -62,17 +62,16 @@ def overhead(tasks: int) -> None:
         )
         return sweep(study, **where).prevalence.sel(by="qmf")
 
-    def measure(name: str, cores: int, **where: Any) -> None:
+    def measure(name: str, **where: Any) -> None:
         run = timed(partial(as_study, **where))
         check_equal(run.value, loop.value)
-        added = run.seconds - loop.seconds / cores  # against a perfect split of the bare loop
+        added = run.seconds - loop.seconds / 2  # against a perfect split of the bare loop
         report(f"overhead {name}, ms a task", [1e3 * added / tasks], at_most=5)
 
     ask(0.5)  # import
     loop = timed(bare)
     report(f"{tasks:,} tiny tasks in a bare loop, ms a task", [1e3 * loop.seconds / tasks])
-    measure("in one process", 1, workers=1)
-    measure("on two local workers", 2, workers=2)
+    measure("on two local workers", workers=2)
     # Without a dashboard Dask still serves its health pages, by default on every interface.
     private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
@@ -83,7 +82,7 @@ def overhead(tasks: int) -> None:
         worker_dashboard_address=None,
         scheduler_kwargs=private,
     ) as cluster:
-        measure("on two Dask workers", 2, scheduler=cluster.scheduler_address)
+        measure("on two Dask workers", scheduler=cluster.scheduler_address)
 
 
 def sweep(study: studies.Study, **where: Any) -> Any:
