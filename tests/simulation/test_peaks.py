@@ -47,14 +47,14 @@ def test_the_email_network_has_the_peak_of_an_independent_simulator(real_network
 
 
 def test_two_communities_give_two_peaks_and_each_rule_picks_its_own():
-    # The small clique turns active near 1 / 40, and the sparse, larger part near 1 / 5.
-    graph = nx.disjoint_union(nx.complete_graph(40), nx.random_regular_graph(6, 600, seed=1))
-    graph.add_edge(0, 40)
+    # The small clique turns active near 1 / 30, and the sparse, larger part near 1 / 5.
+    graph = nx.disjoint_union(nx.complete_graph(30), nx.random_regular_graph(6, 400, seed=1))
+    graph.add_edges_from((node, 30 + node) for node in range(4))
 
     highest = simulate(et.SIS(), graph, rtol=0.03, restart="hub")
     first = simulate(et.SIS(), graph, rtol=0.03, restart="hub", peak="lifespan")
 
-    clique = et.threshold(et.SIS(), nx.complete_graph(40), method=et.Exact(restart="hub")).rate
+    clique = et.threshold(et.SIS(), nx.complete_graph(30), method=et.Exact(restart="hub")).rate
     assert highest.peaks == pytest.approx((clique, 0.21), rel=0.12)
     assert (highest.rate, first.rate) == (highest.peaks[1], first.peaks[0])
     assert "peaks at" in highest.notes[0]
