@@ -5,7 +5,10 @@ true error bar gives 95.4%, from which 500 seeds stray by 0.9%. The control is t
 bars of half the size would give.
 """
 
+import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +29,10 @@ def coverage(
 ) -> Iterator[Finding]:
     """Yield each quantity's coverage. Runs stop by `rtol`, so any bias of stopping is included."""
     exact = question(process, network, method="exact")
-    methods = (et.Simulation(rng=seed, rtol=rtol, workers=1) for seed in range(_SEEDS))
-    results = [question(process, network, method=method) for method in methods]
+    simulate = partial(_simulate, question, process, network, rtol)
+    # Runs this short spend much of their time in Python, so threads would not share them out.
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        results = [simulate(0), *pool.map(simulate, range(1, _SEEDS), chunksize=10)]
     for quantity in quantities:
         estimates = [getattr(result, quantity) for result in results]
         covered = [abs(value - getattr(exact, quantity)) <= 2 * value.error for value in estimates]
@@ -38,3 +43,9 @@ def coverage(
             tolerance=0.0301,  # so that 92% and 98% themselves pass
             control=0.68,
         )
+
+
+def _simulate(
+    question: Callable[..., Any], process: et.Process, network: et.Network, rtol: float, seed: int
+) -> Any:
+    return question(process, network, method=et.Simulation(rng=seed, rtol=rtol, workers=1))

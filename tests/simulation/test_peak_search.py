@@ -35,6 +35,7 @@ class NoisyPoint:
         self.total += true * (extra + math.sqrt(extra) * self.curve.rng.normal())
         self.weight += extra
         self.susceptibility = Estimate(self.total / self.weight, true / math.sqrt(self.weight))
+        self.scatter = self.susceptibility.error
 
     def release(self):
         pass

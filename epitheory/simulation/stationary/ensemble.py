@@ -20,7 +20,13 @@ from epitheory.simulation.stationary.sampling import (
     TIME,
     Protocol,
 )
-from epitheory.simulation.stationary.statistics import Diagnosis, diagnose, jackknife, mean_infected
+from epitheory.simulation.stationary.statistics import (
+    Diagnosis,
+    diagnose,
+    jackknife,
+    mean_infected,
+    student_factor,
+)
 from epitheory.simulation.stationary.stored import BIAS_PER_VARIANCE, renewals
 from epitheory.simulation.workers import Workers
 
@@ -69,6 +75,14 @@ class Ensemble:
         # halves of the replicas give a steadier lower bound, which takes that favour away.
         floor = jackknife(statistic, np.concatenate(self._halves())).error
         return Estimate(estimate, max(estimate.error, floor) * self.allowance)
+
+    def scatter(self, statistic: Callable[[Floats], Floats]) -> float:
+        """Return the bare standard deviation of a statistic, for a fit through many ensembles.
+
+        There the errors of the errors average out, and a bias that neighbours share moves nothing.
+        """
+        tallies = self.tallies
+        return jackknife(statistic, tallies).error / student_factor(len(tallies) - 1)
 
     @property
     def allowance(self) -> float:

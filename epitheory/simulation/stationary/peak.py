@@ -31,7 +31,7 @@ class Peak:
             positions = np.array([point.position for point in self.points])
             values = np.array([point.susceptibility for point in self.points])
             errors = np.array([point.susceptibility.error for point in self.points])
-            fit = fit_peak(positions, values, errors)
+            fit = fit_peak(positions, values, np.array([point.scatter for point in self.points]))
             self.fit = fit or self.fit
             if not all(point.is_relaxed for point in self.points):
                 return False

@@ -67,6 +67,7 @@ class RatePoint:
         self._curve, self.position = curve, position
         self._ensemble: Ensemble | None = None
         self.susceptibility = self.lifetime = self.infected = Estimate(math.nan)
+        self.scatter = math.nan
         self.is_dormant = self.is_saturated = self.is_relaxed = False
 
     def refine(self, rtol: float, *, rough: bool) -> None:
@@ -80,6 +81,7 @@ class RatePoint:
         if ending == "out of time":
             raise OutOfTimeError
         self.susceptibility = ensemble.estimate(statistics.susceptibility)
+        self.scatter = ensemble.scatter(statistics.susceptibility)
         self.infected = ensemble.estimate(statistics.mean_infected)
         self.lifetime, self.is_relaxed = lifetime(ensemble), ending == "converged"
         total = ensemble.tallies.sum(axis=0)

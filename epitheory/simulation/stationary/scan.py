@@ -24,6 +24,8 @@ class Point(Protocol):
 
     position: float
     susceptibility: Estimate
+    scatter: float
+    """The standard deviation of the susceptibility, without the margins in its error."""
     infected: Estimate
     is_dormant: bool
     """Nearly nobody is infected."""

@@ -32,9 +32,12 @@ def _with_error(value: float, leaving_one_out: Floats) -> Estimate:
     if not np.isfinite(leaving_one_out).all():
         return Estimate(value, math.inf)
     dof = leaving_one_out.size - 1
-    # An error from few replicas is itself uncertain. Student's factor makes two errors cover 95%.
-    student = special.stdtrit(dof, special.ndtr(2.0)) / 2
-    return Estimate(value, student * math.sqrt(dof * leaving_one_out.var()))
+    return Estimate(value, student_factor(dof) * math.sqrt(dof * leaving_one_out.var()))
+
+
+def student_factor(dof: int) -> float:
+    """Return what widens an error from few replicas, itself uncertain, so that two cover 95%."""
+    return float(special.stdtrit(dof, special.ndtr(2.0)) / 2)
 
 
 def mean_infected(tally: Floats) -> Floats:
