@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/epitheory compare --process sirs --waning 1 --seed 1
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q --numprocesses=auto --dist=loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=auto --dist=loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -75,6 +75,8 @@ def table(question: str) -> str:
         ]
         if len(missing) == len(kinds):
             return ""
+        if len(missing) > len(kinds) / 2:
+            return f"only {', '.join(kind for kind in kinds if kind not in missing)}"
         return f"not {', '.join(missing)}" if missing else "all"
 
     rows = {

@@ -112,7 +112,8 @@ class Comparison(Mapping[str, Threshold | SteadyState]):
 
     def _repr_html_(self) -> str:
         def line(cells: Iterable[str], tag: str) -> str:
-            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+            start = f'<{tag} style="text-align: left; padding-right: 2em">'
+            return f"<tr>{''.join(f'{start}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
         header, *rows = self._rows()
         table = (

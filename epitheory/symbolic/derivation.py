@@ -40,8 +40,10 @@ class Step(_Typeset):
 
     Attributes
     ----------
-    title, text
-        What the step does, in plain words.
+    title
+        The step in a few words.
+    text
+        What it does, in plain words.
     equations
         SymPy equalities.
     """

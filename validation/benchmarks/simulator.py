@@ -16,7 +16,7 @@ import epitheory as et
 from validation.benchmarks._measure import report, timed
 from validation.benchmarks._textbook import run_sis
 
-_REPEATS = 5
+_REPEATS = 3
 
 
 class Workload(NamedTuple):
@@ -33,9 +33,9 @@ class Workload(NamedTuple):
 _REGULAR = partial(et.networks.random_regular, degree=6, rng=1)
 _POWER_LAW = partial(et.networks.power_law, exponent=2.7, rng=1)
 _WORKLOADS = (
-    Workload("6-regular, N = 1e4", partial(_REGULAR, 10**4), 0.25, 0.0002, 4000, None),
-    Workload("exponent 2.7, N = 1e4", partial(_POWER_LAW, 10**4), 0.1216, 0.0005, 8000, 3),
-    Workload("exponent 2.7, N = 1e6", partial(_POWER_LAW, 10**6), 0.0471, 0.001, 200, 6),
+    Workload("6-regular, N = 1e4", partial(_REGULAR, 10**4), 0.25, 0.001, 3000, None),
+    Workload("exponent 2.7, N = 1e4", partial(_POWER_LAW, 10**4), 0.1216, 0.001, 8000, 3),
+    Workload("exponent 2.7, N = 1e6", partial(_POWER_LAW, 10**6), 0.0471, 0.003, 150, 6),
 )
 
 

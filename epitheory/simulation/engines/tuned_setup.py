@@ -72,7 +72,7 @@ def tuned_maker(
             starts=starts,
             ends=unshared(starts),
             caps=unshared(starts),
-            limits=starts + sizes,
+            limits=(starts + sizes).astype(np.uint64),
             rates=rates,
             slots=slots,
             leaving_slots=recovery * slots_per_rate,
