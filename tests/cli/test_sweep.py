@@ -118,7 +118,7 @@ def test_a_way_to_run_that_has_no_meaning_is_refused(sweep, flags):
 
 
 def test_a_scheduler_that_does_not_answer_is_one_message(sweep):
-    import dask
+    import dask.distributed  # first, or undoing the setting would remove all its defaults
 
     with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         ours.bind(("127.0.0.1", 0))  # held, and not listening

@@ -17,7 +17,7 @@ import numpy as np
 
 from epitheory._checks import one_of
 from epitheory._output import replacing
-from epitheory.networks.convert import as_network
+from epitheory.networks import convert  # it imports this package, so its names come late
 from epitheory.networks.files.cells import labels_from
 from epitheory.networks.files.marker import Marker, records_of
 from epitheory.networks.files.names import names_for
@@ -87,7 +87,7 @@ def write_network(
             f"{type(path).__name__} as the path."
         )
     chosen = _format_for(path, format)
-    chunks = _chunks(_content(as_network(network), chosen), chosen)
+    chunks = _chunks(_content(convert.as_network(network), chosen), chosen)
     if isinstance(path, str | os.PathLike):
         _write_path(Path(os.path.expanduser(path)), chunks)  # noqa: PTH111
     elif not _takes_text(path):
