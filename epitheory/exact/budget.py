@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epitheory._cores import available_cores
 from epitheory._types import Question
 from epitheory.exact import events
 from epitheory.exact.iteration import cycle_length
@@ -93,8 +94,7 @@ def memory_limit(method: Exact) -> float:
 
 def n_workers(method: Exact) -> int:
     """Return the number of threads to use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return method.workers or cores or 1
+    return method.workers or available_cores()
 
 
 def too_large(size: str, need: str = "far more than any machine holds") -> str:

@@ -1,7 +1,6 @@
 """Running resumable tasks on threads, with progress, a time limit and a prompt stop on Ctrl-C."""
 
 import math
-import os
 import threading
 import time
 from collections import deque
@@ -9,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Self, TypeAlias
 
+from epitheory._cores import available_cores
 from epitheory._progress import progress_bar
 from epitheory.methods import Simulation
 
@@ -24,7 +24,7 @@ class Workers:
 
     def __init__(self, method: Simulation, description: str) -> None:
         self.events = 0
-        self.count = method.workers or _available_cores()
+        self.count = method.workers or available_cores()
         self._pool = ThreadPoolExecutor(self.count)
         self._max_seconds, self._deadline = method.max_seconds or math.inf, math.inf
         self._stop = threading.Event()
@@ -76,9 +76,3 @@ class Workers:
                 self.events += events
             if not finished:
                 queue.append(task)
-
-
-def _available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # a cluster job may own fewer cores than the machine has
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

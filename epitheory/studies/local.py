@@ -20,11 +20,6 @@ _THREADED_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS")
 _ATTEMPTS = 2
 
 
-def available_cores() -> int:
-    """Return the cores that this process may use: a cluster job owns fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def single_threaded_algebra() -> contextlib.AbstractContextManager[object]:
     """Keep BLAS to one thread from now on; its rounding, too, depends on their number."""
     import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded by now)

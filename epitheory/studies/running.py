@@ -7,10 +7,11 @@ from contextlib import closing
 from tqdm import tqdm
 
 from epitheory._checks import whole_number
+from epitheory._cores import available_cores
 from epitheory._output import PathLike
 from epitheory._progress import progress_bar
 from epitheory.studies.cluster import run_on_cluster
-from epitheory.studies.local import available_cores, run_here, run_on_workers
+from epitheory.studies.local import run_here, run_on_workers
 from epitheory.studies.store import Store
 from epitheory.studies.study import Study
 from epitheory.studies.tasks import Batch
