@@ -15,10 +15,10 @@ from epitheory.exact.events import Action, pick_matrix
 from epitheory.exact.limit import long_run
 from epitheory.exact.operators import Stored
 from epitheory.methods import Exact
+from epitheory.networks.measures.localisation import ipr
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, SteadyState
-from epitheory.results.stationary import inverse_participation_ratio
 
 _REDUCIBLE = (
     "Some active configurations cannot lead back to others, so the quasi-stationary law may "
@@ -95,7 +95,7 @@ def _averages(chain: Chain, stay: Stay, notes: tuple[str, ...]) -> SteadyState:
         prevalence=Estimate(mean / n_nodes),
         fractions=dict(zip(states.names, map(Estimate, fractions), strict=True)),
         activity=activity,
-        ipr=Estimate(inverse_participation_ratio(activity)),
+        ipr=Estimate(ipr(activity)),
         susceptibility=Estimate(variance / mean if mean else math.nan),
         lifetime=lifetime,
         log_lifetime=log_lifetime,

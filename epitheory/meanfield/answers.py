@@ -15,10 +15,10 @@ from epitheory.meanfield.scales import known_rates
 from epitheory.meanfield.theories import equations_of, equivalent_theory
 from epitheory.meanfield.thresholds import find_threshold
 from epitheory.methods import Method
+from epitheory.networks.measures.localisation import ipr
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, FinalSize, SteadyState, Threshold, Trajectory
-from epitheory.results.stationary import inverse_participation_ratio
 from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
 
 __all__ = ["final_size", "obstacle", "steady_state", "threshold", "trajectory"]
@@ -43,7 +43,7 @@ def steady_state(process: AnyProcess, network: Network, method: Method) -> Stead
         prevalence=Estimate(fractions[infected].sum()),
         fractions=dict(zip(process.table.states, map(Estimate, fractions), strict=True)),
         activity=activity,
-        ipr=Estimate(inverse_participation_ratio(activity)),
+        ipr=Estimate(ipr(activity)),
         notes=equivalent_theory(method, network)[1] + notes,
         converged=stable,
     )

@@ -13,11 +13,11 @@ from epitheory.meanfield.search import Search
 from epitheory.meanfield.shape import Shape
 from epitheory.meanfield.theories import theory_of
 from epitheory.methods import RDMP, Method
+from epitheory.networks.measures.localisation import ipr
 from epitheory.networks.network import Network
 from epitheory.processes import Synchronous, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, Threshold
-from epitheory.results.stationary import inverse_participation_ratio
 
 _FAR = 1e7
 """The search goes this far beyond the given rates."""
@@ -47,7 +47,7 @@ def find_threshold(
     return Threshold(
         rate=Estimate(crossing.rate),
         activity=activity,
-        ipr=Estimate(inverse_participation_ratio(activity)),
+        ipr=Estimate(ipr(activity)),
         notes=crossing.notes,
     )
 

@@ -4,21 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from epitheory._types import Floats
 from epitheory.results.base import Result
 from epitheory.results.estimate import Estimate
 from epitheory.results.law import Law
-
-
-def inverse_participation_ratio(activity: Floats) -> float:
-    """Return sum(a**4) / sum(a**2)**2, or NaN where there is no activity."""
-    largest = np.abs(activity).max(initial=0.0)
-    if largest == 0:
-        return math.nan
-    squares = (activity / largest) ** 2
-    return float(squares @ squares / squares.sum() ** 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
