@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
@@ -72,6 +73,21 @@ def add_legend(axes: Axes, entries: Sequence[tuple[object, str]]) -> None:
         text.set_parse_math(False)
 
 
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, if it is too narrow for powers of ten alone."""
+    low, high = axis.get_view_interval()
+    span = high / low
+    if span >= 100:
+        return
+    if span < 3:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
+    else:
+        within_decade = (1, 1.5, 2, 3, 4, 5, 7) if span < 12 else (1, 2, 5)
+        axis.set_major_locator(ticker.LogLocator(subs=within_decade))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.7g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
 def susceptibility_figure(
     title: str,
     curves: Mapping[str, tuple[Floats, Floats, Floats]],
@@ -103,7 +119,7 @@ def susceptibility_figure(
     if shown:
         margin = max(1.03, (max(shown) / min(shown)) ** 0.06)
         axes.set_xlim(min(shown) / margin, max(shown) * margin)
-        _plain_log_ticks(axes)
+        plain_log_ticks(axes.xaxis)
     axes.set_ylim(bottom=0)
     if not curves:
         axes.set_yticks([])
@@ -128,18 +144,6 @@ def _measured_points(
         for kept, text, style in styles
         if kept.any()
     ]
-
-
-def _plain_log_ticks(axes: Axes) -> None:
-    low, high = axes.get_xlim()
-    span = high / low
-    if span < 3:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
-    else:
-        within_decade = (1, 1.5, 2, 3, 4, 5, 7) if span < 12 else (1, 2, 5) if span < 300 else (1,)
-        axes.xaxis.set_major_locator(ticker.LogLocator(subs=within_decade))
-    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def lines_figure(

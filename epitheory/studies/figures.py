@@ -5,13 +5,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epitheory._checks import one_of
 from epitheory._output import PathLike
-from epitheory.plotting import COLOURS, add_legend, new_axes, save_figure
+from epitheory.plotting import COLOURS, add_legend, new_axes, plain_log_ticks, save_figure
 from epitheory.studies.averages import average
 from epitheory.studies.axes import described
 from epitheory.studies.quantities import METHOD_DIMENSION, error_of
@@ -144,9 +143,4 @@ def _goodness(fit: PowerLaw | Extrapolation) -> str:
 def _logarithmic(axes: Axes, which: str) -> None:
     for name in which:
         axes.set(**{f"{name}scale": "log"})
-        axis = axes.xaxis if name == "x" else axes.yaxis
-        low, high = axis.get_view_interval()
-        if high / low < 100:  # too narrow for powers of ten alone
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high > 8 * low else "all"))
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-            axis.set_minor_formatter(ticker.NullFormatter())
+        plain_log_ticks(axes.xaxis if name == "x" else axes.yaxis)
