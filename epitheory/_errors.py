@@ -1,12 +1,16 @@
 """The failures that a caller may want to tell from a mistake in the input."""
 
 
-class ConvergenceError(RuntimeError):
+class UnsolvedError(Exception):
+    """One method cannot answer a sound question, although another may."""
+
+
+class ConvergenceError(UnsolvedError, RuntimeError):
     """A deterministic solver did not reach its tolerance, so no number is returned."""
 
 
-class TooLargeError(ValueError):
-    """A theory's matrix would not fit in memory, although another method may do."""
+class TooLargeError(UnsolvedError, ValueError):
+    """A theory's matrix would not fit in memory."""
 
 
 class ConvergenceWarning(UserWarning):

@@ -6,7 +6,7 @@ from typing import Literal
 
 from epitheory import questions
 from epitheory._checks import integer_seed
-from epitheory._errors import ConvergenceError, TooLargeError
+from epitheory._errors import UnsolvedError
 from epitheory._types import Seed
 from epitheory.comparison.table import Comparison
 from epitheory.methods import Exact, Memory, Method, Simulation, as_method
@@ -66,7 +66,7 @@ def compare(
     for key, (title, method) in named.items():
         try:
             results[key] = getattr(questions, question)(process, network, method=method)
-        except (ConvergenceError, TooLargeError) as error:  # it must not cost the others' work
+        except UnsolvedError as error:  # it must not cost the others' work
             if key == next(reversed(named)) and not results:
                 raise
             notes.append(f"{title} is left out. {error}")

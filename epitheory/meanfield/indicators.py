@@ -7,7 +7,7 @@ from functools import cached_property
 from numbers import Real
 from typing import Self
 
-from epitheory._errors import ConvergenceError, TooLargeError
+from epitheory._errors import UnsolvedError
 from epitheory.meanfield.thresholds import find_threshold, neighbour_degree
 from epitheory.methods import as_method
 from epitheory.networks import assortativity, clustering
@@ -81,7 +81,7 @@ class Indicators:
             process = SIS() if math.isinf(self.waning) else SIRS(waning=self.waning)
             try:
                 self.iprs[theory] = find_threshold(process, self.network, as_method(theory)).ipr
-            except (ConvergenceError, TooLargeError):
+            except UnsolvedError:
                 self.iprs[theory] = math.nan
         ipr = self.iprs[theory]
         return 1 / ipr if ipr > 0 else math.nan

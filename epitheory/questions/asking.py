@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epitheory._checks import checked_times, integer_seed
-from epitheory._errors import ConvergenceError, ConvergenceWarning, TooLargeError
+from epitheory._errors import ConvergenceWarning, UnsolvedError
 from epitheory._initial import Initial, Start, resolve_start
 from epitheory._types import Question
 from epitheory.methods import MMCA, QMF, Method, PairHMF, PairQMF, Simulation, as_method
@@ -187,7 +187,7 @@ def _theory_threshold(process: AnyProcess, network: Network) -> float | None:
         if obstacle("threshold", process, network, theory) is None:
             try:
                 rate = route_of(theory).threshold(process, network, theory, None).rate
-            except (ConvergenceError, TooLargeError):  # the search can do without a hint
+            except UnsolvedError:  # the search can do without a hint
                 continue
             if 0 < rate < math.inf:
                 return float(rate)
