@@ -70,6 +70,23 @@ def test_a_susceptibility_that_only_rises_is_said_to_have_no_peak():
 
     assert result.rate == math.inf
     assert "no peak" in result.notes[0]
+    assert result.converged
+
+
+def test_no_peak_is_in_doubt_where_the_replicas_disagree(monkeypatch):
+    refine = rate_curve.RatePoint.refine
+
+    def never_relax(point, rtol, *, rough):
+        refine(point, rtol, rough=rough)
+        point.is_relaxed = False
+
+    monkeypatch.setattr(rate_curve.RatePoint, "refine", never_relax)
+
+    with pytest.warns(et.ConvergenceWarning, match="no peak"):
+        result = simulate(et.SIRS(waning=0.01), nx.path_graph(2), restart="hub")
+
+    assert (result.rate, result.converged) == (math.inf, False)
+    assert "did not agree" in result.notes[1]
 
 
 def test_a_network_without_edges_has_no_threshold():

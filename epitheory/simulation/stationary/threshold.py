@@ -96,7 +96,9 @@ class _Search:
                     notes=(note, *self._doubts()),
                     converged=False,
                 )
-        return Threshold(rate=Estimate(math.inf), notes=(note, *self._doubts()))
+        # A peak may hide just where the replicas disagree.
+        doubts = self._doubts()
+        return Threshold(rate=Estimate(math.inf), notes=(note, *doubts), converged=not doubts)
 
     def _fits(self) -> dict[Peak, PeakFit]:
         return {peak: peak.fit for peak in self._peaks if peak.fit is not None}
