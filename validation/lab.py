@@ -16,6 +16,8 @@ from validation.findings import Scale
 SEED = 1
 """The one seed of every figure at every scale, so that none is ever chosen."""
 
+_PAPER_TIMES = 300  # about ten times the nodes, at a fifth of the error
+
 
 class MissingDataError(Exception):
     """A figure needs files that are not distributed with the library, and they are not there."""
@@ -81,6 +83,13 @@ class Lab:
             } | options
         precision: dict[str, Any] = {} if "runs" in options else {"rtol": self.effort.rtol}
         return et.Simulation(**(precision | options))
+
+    def time_limit(self, standard: float) -> float | None:
+        """Return the seconds allowed to one search, given those at the standard scale.
+
+        The quick scale has no limit, since its numbers must not depend on the machine.
+        """
+        return {"quick": None, "standard": standard, "paper": _PAPER_TIMES * standard}[self.scale]
 
     def sweep(self, *, tolerated: str | None = None, **study: Any) -> Any:
         """Run the `epitheory.studies.Study` with these arguments, and return its table.

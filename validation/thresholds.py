@@ -7,13 +7,11 @@ import epitheory as et
 from validation.curves import Curve, Data
 from validation.lab import Lab
 
-# Hubs that switch very slowly can keep a search going for ever. No ordinary one comes near these.
-_GUARD_SECONDS = {"quick": None, "standard": 1800, "paper": 7 * 86_400}
-
 
 def guarded_simulation(lab: Lab, **options: Any) -> et.Simulation:
     """Return the simulator for a study, with a limit on the time of one search."""
-    return lab.simulation(max_seconds=_GUARD_SECONDS[lab.scale], **options)
+    # Hubs that switch very slowly can keep a search going for ever. No ordinary one comes near it.
+    return lab.simulation(max_seconds=lab.time_limit(1800), **options)
 
 
 def cut_at_twice_the_root(sizes: Sequence[int], exponent: float) -> dict[str, Any]:

@@ -38,8 +38,6 @@ EFFORT = {
     "standard": Effort((6474,), rtol=0.01),
     "paper": Effort((6474,), rtol=0.003),
 }
-# A dense group of coauthors switches on and off so slowly that a search may not end.
-_GUARD_SECONDS = {"quick": None, "standard": 120, "paper": 86_400}
 FOLDER_VARIABLE = "EPITHEORY_NETWORKS"
 FILES = {
     "email": "out.arenas-email",
@@ -71,7 +69,8 @@ several peaks, and another seed chose the one at 0.028 where this run has 0.057.
 def measure(lab: Lab) -> Data:
     """Return the numbers of every case."""
     networks = _bundled() if lab.scale == "quick" else _published()
-    return measure_cases(lab, networks, _GUARD_SECONDS[lab.scale])
+    # A dense group of coauthors switches on and off so slowly that a search may not end.
+    return measure_cases(lab, networks, lab.time_limit(120))
 
 
 def _bundled() -> dict[str, et.Network]:

@@ -24,9 +24,6 @@ EFFORT = {
 CORE_EFFORT = EFFORT | {"standard": replace(EFFORT["standard"], theory_sizes=(10_000_000,))}
 """A maximum k-core is small, so it is simulated at the sizes for theories too."""
 
-# Above the exponent 3, hubs of SIS-S switch so slowly that a search may not end.
-_GUARD_SECONDS = {"quick": None, "standard": 300, "paper": 86_400}
-
 
 def static(sizes: Sequence[int], exponent: float) -> Recipe:
     """Describe the uncorrelated configuration model, whose degrees run from 3 to the root of N."""
@@ -47,7 +44,8 @@ def peaks(lab: Lab, processes: dict[str, et.Process], network: Recipe) -> Any:
     """Return the table of the susceptibility's principal peaks, with the axis ``process``."""
     return lab.sweep(
         question="threshold",
-        methods=[lab.simulation(peak="lifespan", max_seconds=_GUARD_SECONDS[lab.scale])],
+        # Above the exponent 3, hubs of SIS-S switch so slowly that a search may not end.
+        methods=[lab.simulation(peak="lifespan", max_seconds=lab.time_limit(300))],
         process={"axis": "process", "values": processes},
         network=network,
     )
