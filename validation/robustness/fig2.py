@@ -116,7 +116,8 @@ def draw(data: Data) -> Figure:
     prevalence.line(data["HMF prevalence, SIS-T"], "HMF, SIS-T", 7, "--")
     threshold.line(data["HMF"], "HMF", 7, "-")
     for panel in (prevalence, susceptibility):
-        panel.axes.axvline(data["threshold shown"].y[0], color="0.5", lw=0.8, ls=":")
+        rate = data["threshold shown"].y[0]
+        panel.axes.axvline(rate, label=r"$\lambda_c$ of HMF", color="0.5", lw=0.8, ls=":")
     prevalence.legend(loc="upper left")
     threshold.legend()
     return figure
