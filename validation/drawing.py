@@ -87,8 +87,8 @@ def panels(rows: int, columns: int) -> tuple[Figure, Sequence[Panel]]:
 def legend_below(figure: Figure) -> None:
     """Name all that has a label in any panel, once, where it can hide no data."""
     handles: dict[str, Any] = {}
-    for axes in figure.axes:
-        lines, labels = axes.get_legend_handles_labels()
+    entries = (axes.get_legend_handles_labels() for axes in figure.axes)
+    for lines, labels in sorted(entries, key=lambda entry: -len(entry[1])):  # in the fullest order
         handles |= dict(zip(labels, lines, strict=True))
     place: dict[str, Any] = {"loc": "outside lower center", "ncols": len(handles)}
     figure.legend(handles.values(), handles.keys(), frameon=False, fontsize="small", **place)

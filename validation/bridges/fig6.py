@@ -24,6 +24,20 @@ from validation.lab import Lab
 EFFORT = SIRS_EFFORT
 PROCESSES = {"SIS": SIS, "SIRS": SIRS}
 
+REMARKS = r"""
+The contrast that the paper draws is there. At $10^6$ nodes drawbridges lower the threshold of SIS
+by 22% and that of SIRS by 1%, where bridges lower them by 34% and 22%. But for SIS the two are not
+within our reading of "very similar": drawbridges lie 9% above bridges at $3 \times 10^4$ nodes, 14%
+at $3 \times 10^5$ and 19% at $10^6$.
+
+The two would agree if one hub set the threshold. On another core of $3 \times 10^5$ nodes their
+pQMF thresholds, which are the hub's, differ by 0.4%. The simulated peak lies well above those,
+and $Y_4$ shows some hundreds of nodes at work, as in Fig. 4. So the paths between hubs still count:
+rDMP, which sees only paths, puts the two 16% apart on that core. The paper words its claim as one
+of scaling, and the slopes are indeed near each other: $-0.14$ and $-0.12$, against $-0.07$ for the
+bare core.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Simulate both processes on the three kinds of network."""
