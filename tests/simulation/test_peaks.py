@@ -153,6 +153,31 @@ def test_a_peak_that_cannot_be_fitted_is_not_passed_over_in_silence(monkeypatch)
         assert simulate(et.SIS(), et.networks.complete(20), rtol=0.05).rate < 1
 
 
+def test_a_peak_that_the_scan_saw_twice_is_listed_once(monkeypatch):
+    find = search.find_windows
+    monkeypatch.setattr(search, "find_windows", lambda *arguments: 2 * find(*arguments))
+
+    result = simulate(et.SIS(), et.networks.complete(20), rtol=0.05)
+
+    assert result.peaks == (result.rate,)
+    assert not any("peaks at" in note for note in result.notes)
+
+
+def test_a_search_cut_short_after_its_fit_still_has_the_prevalence(monkeypatch):
+    def run_out_of_time(*_):
+        raise rate_curve.OutOfTimeError
+
+    monkeypatch.setattr(search, "with_activity_at_peak", run_out_of_time)
+    clique = et.networks.complete(100)
+    peak = et.threshold(et.SIS(), clique, method="exact").rate
+    exact = et.steady_state(et.SIS(peak), clique, method="exact").prevalence
+
+    with pytest.warns(et.ConvergenceWarning, match="max_seconds"):
+        prevalence = simulate(et.SIS(), clique, max_seconds=1000).prevalence
+
+    assert abs(prevalence - exact) < 4 * prevalence.error < exact / 2
+
+
 def test_a_fit_that_did_not_settle_claims_no_more_than_was_asked(monkeypatch):
     refine = Peak.refine
     monkeypatch.setattr(

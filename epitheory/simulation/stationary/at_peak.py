@@ -17,17 +17,24 @@ _LOOSEST_RTOL = 0.13
 _NOISY_IPR = 1.5  # its relative error over that of the prevalence
 
 
-def with_state_at_peak(result: Threshold, curve: RateCurve, peak: Peak) -> Threshold:
-    """Add the prevalence, from the peak's points, and the activity, from two more runs.
+def prevalence_at_peak(curve: RateCurve, peak: Peak) -> Estimate:
+    """Return the prevalence that the peak's own points give."""
+    assert peak.fit is not None
+    infected, slope = peak.infected()
+    share = infected / curve.experiment.n_measured
+    return Estimate(share, share * math.hypot(infected.error / infected, slope * peak.fit.error))
+
+
+def with_activity_at_peak(result: Threshold, curve: RateCurve, peak: Peak) -> Threshold:
+    """Add the activity, from two more runs.
 
     Those lie on either side of the peak. Their difference shows what the error of the rate does
     to the inverse participation ratio.
     """
+    prevalence = result.prevalence
     assert peak.fit is not None
-    infected, slope = peak.infected()
-    error = math.hypot(infected.error / infected, slope * peak.fit.error)
-    share = infected / curve.experiment.n_measured
-    prevalence = Estimate(share, share * error)
+    assert prevalence is not None
+    error = prevalence.error / prevalence
     aside = _ERRORS_ASIDE * peak.fit.error
     positions = np.clip([peak.fit.position - aside, peak.fit.position + aside], *curve.limits)
     rtol = min(1.3 * error, _LOOSEST_RTOL)
@@ -45,7 +52,6 @@ def with_state_at_peak(result: Threshold, curve: RateCurve, peak: Peak) -> Thres
         ipr=Estimate(
             (low.ipr + high.ipr) / 2, math.hypot(low.ipr.error / 2, high.ipr.error / 2, inherited)
         ),
-        prevalence=prevalence,
         notes=notes if converged else (UNRELAXED, *notes),
         converged=converged,
     )

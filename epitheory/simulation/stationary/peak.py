@@ -91,6 +91,15 @@ class Peak:
         bias = np.average([point.list_bias for point in self._fitted], weights=weights)
         return Estimate(value, math.hypot(value.error, bias * value)), slope
 
+    def coincides_with(self, other: "Peak") -> bool:
+        """Tell whether each top lies among the points to which the other was fitted."""
+        return self._spans(other) and other._spans(self)
+
+    def _spans(self, other: "Peak") -> bool:
+        assert other.fit is not None
+        positions = [point.position for point in self._fitted]
+        return min(positions) <= other.fit.position <= max(positions)
+
     def _fit(self) -> PeakFit | None:
         """Fit all that has been measured in the window, and keep the result if there is one."""
         low, high = self.points[0].position, self.points[-1].position

@@ -9,7 +9,7 @@ from epitheory.methods import Method, Simulation
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, Threshold
-from epitheory.simulation.stationary.at_peak import with_state_at_peak
+from epitheory.simulation.stationary.at_peak import prevalence_at_peak, with_activity_at_peak
 from epitheory.simulation.stationary.experiment import SEARCH, Experiment, typical_rate
 from epitheory.simulation.stationary.peak import Peak
 from epitheory.simulation.stationary.peak_fit import PeakFit
@@ -67,7 +67,7 @@ class _Search:
         for peak in self._peaks:
             for point in peak.points:
                 point.release()
-        result = with_state_at_peak(self._result(chosen), self.curve, chosen)
+        result = with_activity_at_peak(self._result(chosen), self.curve, chosen)
         if len(self._fits()) < len(self._peaks):
             note = (
                 "No curve could be fitted to a further peak of the susceptibility, which may be "
@@ -135,7 +135,13 @@ class _Search:
 
     def _result(self, chosen: Peak) -> Threshold:
         fits = self._fits()
-        rates = {peak: _rate(fit.position, fit.error) for peak, fit in fits.items()}
+        # Noise in the scan can split one broad peak, and both halves then move to its top.
+        distinct = [chosen]
+        for peak in fits:
+            if not any(peak is other or peak.coincides_with(other) for other in distinct):
+                distinct.append(peak)
+        distinct.sort(key=lambda peak: fits[peak].position)
+        rates = {peak: _rate(fits[peak].position, fits[peak].error) for peak in distinct}
         notes = self._doubts()
         if len(rates) > 1:
             rule = (
@@ -149,6 +155,7 @@ class _Search:
             )
         return Threshold(
             rate=rates[chosen],
+            prevalence=prevalence_at_peak(self.curve, chosen),
             susceptibility=fits[chosen].height,
             peaks=tuple(rates.values()),
             notes=tuple(notes),
