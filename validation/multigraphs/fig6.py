@@ -32,6 +32,19 @@ from validation.multigraphs._runs import GRAPHS, SIRS
 
 EFFORT = _runs.EFFORT
 
+REMARKS = r"""
+$\rho$ and $\chi$ agree to 1%, as for the contact process. The rest lies between that process and
+SIS on the same networks (Figs. 3 and S5). The multigraph's threshold is 10% lower, against 0% and
+25% for those two. Its $Y_4$ is 1.44 times as high, against 1.03 and 2.04, and that ratio rises from
+1.08 to 1.49 over our sizes. So immunity weakens the effect of parallel edges, as the paper
+concludes, but it does not make $Y_4$ the same to within 25%. We checked the words "very similar"
+against our own allowance, and have not seen the paper's plot.
+
+The decay of $Y_4$ is clear on simple graphs, with the slope $-0.13 \pm 0.02$. On multigraphs it is
+$-0.07 \pm 0.03$, which may still be the paper's plateau. The paper goes to larger sizes, where the
+two curves could meet again.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the critical quantities."""

@@ -50,6 +50,12 @@ RATE, SOURCE_DEGREE = 0.05, 50
 DEGREE_BINS = np.array([3, 4, 6, 9, 14, 22])
 CONSTRUCTORS = dict(zip(MODELS, (et.SIS, et.ThresholdSIS, et.BroadcastSIS), strict=True))
 
+REMARKS = r"""
+The three models take the same time, about 3.8 times that of Eq. (13), which is near the edge of our
+allowance. A twentieth of the nodes were not reached, so the longest times are, if anything, too
+short.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the lifespans of stars, and the times that a hub takes to reach other nodes."""
@@ -172,8 +178,9 @@ def draw(data: Data) -> Figure:
         stars.points(data[f"simulated, {name}"], name, style)
         stars.line(data[f"exact, {name}"], "", style, "-")
         hubs.points(data[f"time, {name}"], name, style)
+    stars.axes.plot([], [], color="0.4", lw=1.4, label="exact chain")
     stars.axes.set_ylim(1, 1e4)
     hubs.line(data["Eq. (13)"], "Eq. (13)", 7, "--")
-    stars.legend()
+    stars.legend(loc="upper left")
     hubs.legend()
     return figure
