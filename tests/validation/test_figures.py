@@ -35,10 +35,11 @@ def test_the_records_are_what_todays_claims_and_efforts_give(check):
 
 
 @pytest.mark.parametrize("check", FIGURES)
-def test_what_the_standard_run_does_not_reproduce_is_explained(check):
+def test_each_figure_has_a_standard_run_that_is_reproduced_or_explained(check):
     record = Record.read(check, "standard")
 
-    assert record is None or record.verdict == "reproduced" or module_of(check).REMARKS
+    assert record is not None
+    assert record.verdict == "reproduced" or module_of(check).REMARKS
 
 
 def test_figures_use_only_the_public_interface():

@@ -37,12 +37,11 @@ $\rho$ and $\chi$ agree to 1%, as for the contact process. The rest lies between
 SIS on the same networks (Figs. 3 and S5). The multigraph's threshold is 10% lower, against 0% and
 25% for those two. Its $Y_4$ is 1.44 times as high, against 1.03 and 2.04, and that ratio rises from
 1.08 to 1.49 over our sizes. So immunity weakens the effect of parallel edges, as the paper
-concludes, but it does not make $Y_4$ the same to within 25%. We checked the words "very similar"
-against our own allowance, and have not seen the paper's plot.
+concludes. But $Y_4$ is not within the 25% that we take "very similar" to mean.
 
 The decay of $Y_4$ is clear on simple graphs, with the slope $-0.13 \pm 0.02$. On multigraphs it is
-$-0.07 \pm 0.03$, which may still be the paper's plateau. The paper goes to larger sizes, where the
-two curves could meet again.
+$-0.07 \pm 0.03$, which may still be the plateau that the paper describes. Larger networks would
+show whether the two curves meet again.
 """
 
 

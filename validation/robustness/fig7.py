@@ -32,6 +32,12 @@ from validation.robustness._runs import (
 EFFORT = _runs.EFFORT
 MEAN_FIELD_CASES = [("SIS-S", 2.25), *((name, gamma) for name in MODIFIED for gamma in EXPONENTS)]
 
+REMARKS = r"""
+Two searches of SIS-S at $\gamma = 3.5$ and $10^6$ nodes, one static and one annealed, reached their
+limit of five minutes. They had fitted their peaks, and count with their wider errors, here and in
+Table II.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the prevalence and the susceptibility at the peaks."""

@@ -56,6 +56,12 @@ PUBLISHED: dict[tuple[str, str], dict[str, list[tuple[float, float]]]] = {
     },
 }
 
+REMARKS = r"""
+Our exponents are 0.024 from the published ones on average, and 0.047 at most. With two networks a
+size the tolerances are 0.06 to 0.16. That tells the models apart at $\gamma = 2.25$, but cannot
+test the published second decimal.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the prevalence and the susceptibility at the peaks."""

@@ -49,6 +49,15 @@ PUBLISHED = {
 }
 DRIFT = 0.08
 
+REMARKS = r"""
+All 15 entries fall in their published regions, and 14 are decided. The open one is SIS-S at
+$\gamma = 2.7$, whose $s$ of 2.7 is very sensitive to the core's threshold. That threshold has the
+wide, pooled error of Fig. 5, although the two largest networks agree to 3%.
+
+The two searches of the contact process at $\gamma = 3.5$ and $10^6$ nodes reached their limit of
+five minutes, and count with an error of 1%.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the thresholds of the cores, and how the lifespan of a star grows at each."""
