@@ -163,8 +163,10 @@ class Ensemble:
         Nearly all die at once. The replicas then agree, with a small error, on a value that leaves
         out the rare outbreaks which hold most of the infection.
         """
+        if self._experiment.method.restart != "random":
+            return 0.0
         total = self.measurement.tallies.sum(axis=0)
-        if self._experiment.method.restart != "random" or not total[EXTINCTIONS]:
+        if not total[EXTINCTIONS]:
             return 0.0
         return float(_LEAST_EVENTS_PER_NODE * self._experiment.network.n_nodes / total[EVENTS])
 

@@ -138,7 +138,7 @@ class _Search:
         # Noise in the scan can split one broad peak, and both halves then move to its top.
         distinct = [chosen]
         for peak in fits:
-            if not any(peak is other or peak.coincides_with(other) for other in distinct):
+            if not any(peak.coincides_with(other) for other in distinct):
                 distinct.append(peak)
         distinct.sort(key=lambda peak: fits[peak].position)
         rates = {peak: _rate(fits[peak].position, fits[peak].error) for peak in distinct}
