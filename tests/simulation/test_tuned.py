@@ -9,7 +9,7 @@ from epitheory._jit import kernel
 from epitheory.simulation.engines import choice
 from epitheory.simulation.engines.batches import draw_batch
 from epitheory.simulation.engines.tuned_setup import fits_tuned_engine, tuned_maker
-from epitheory.simulation.stationary.replica import start_engine
+from epitheory.simulation.quasistationary.sampler import start_engine
 from tests.simulation.agreement import assert_estimate, assert_trajectory
 from tests.simulation.zoo import NETWORKS, RULES
 

@@ -1,4 +1,4 @@
-"""The threshold by simulation: the peak of the susceptibility."""
+"""The threshold by simulation: the peak of the susceptibility, and the state there."""
 
 import math
 from dataclasses import replace
@@ -8,18 +8,26 @@ import numpy as np
 from epitheory.methods import Method, Simulation
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
-from epitheory.results import Estimate, Threshold
-from epitheory.simulation.stationary.at_peak import prevalence_at_peak, with_activity_at_peak
-from epitheory.simulation.stationary.experiment import SEARCH, Experiment, typical_rate
-from epitheory.simulation.stationary.peak import Peak
-from epitheory.simulation.stationary.peak_fit import PeakFit
-from epitheory.simulation.stationary.rate_curve import OutOfTimeError, RateCurve
-from epitheory.simulation.stationary.scan import find_windows
-from epitheory.simulation.stationary.steady import UNRELAXED
+from epitheory.results import Estimate, SteadyState, Threshold
+from epitheory.simulation.quasistationary import statistics
+from epitheory.simulation.quasistationary.ensemble import SEARCH, Experiment, typical_rate
+from epitheory.simulation.quasistationary.steady_state import (
+    UNRELAXED,
+    ShortList,
+    short_list,
+    summarise,
+)
+from epitheory.simulation.threshold.curve import OutOfTimeError, RateCurve
+from epitheory.simulation.threshold.fit import Peak, PeakFit
+from epitheory.simulation.threshold.scan import find_windows
 from epitheory.simulation.workers import Workers
 
 _PREVALENCE_RTOL_PER_RTOL = 10
 _STILL_RISING = 1.1
+
+_ERRORS_ASIDE = 2.0
+_LOOSEST_RTOL = 0.13
+_NOISY_IPR = 1.5  # its relative error over that of the prevalence
 
 
 def threshold(
@@ -192,3 +200,53 @@ class _Search:
 
 def _rate(position: float, error: float) -> Estimate:
     return Estimate(math.exp(position), math.exp(position) * error)
+
+
+def prevalence_at_peak(curve: RateCurve, peak: Peak) -> Estimate:
+    """Return the prevalence that the peak's own points give."""
+    assert peak.fit is not None
+    infected, slope = peak.infected()
+    share = infected / curve.experiment.n_measured
+    return Estimate(share, share * math.hypot(infected.error / infected, slope * peak.fit.error))
+
+
+def with_activity_at_peak(result: Threshold, curve: RateCurve, peak: Peak) -> Threshold:
+    """Add the activity, from two more runs.
+
+    Those lie on either side of the peak. Their difference shows what the error of the rate does
+    to the inverse participation ratio.
+    """
+    prevalence = result.prevalence
+    assert peak.fit is not None
+    assert prevalence is not None
+    error = prevalence.error / prevalence
+    aside = _ERRORS_ASIDE * peak.fit.error
+    positions = np.clip([peak.fit.position - aside, peak.fit.position + aside], *curve.limits)
+    rtol = min(1.3 * error, _LOOSEST_RTOL)
+    (low, lists), (high, _) = (_state(curve, position, rtol) for position in positions)
+    if math.hypot(low.ipr.error, high.ipr.error) > _NOISY_IPR * error * (low.ipr + high.ipr):
+        # Hubs that switch slowly matter more to this ratio than to the prevalence.
+        (low, lists), (high, _) = (_state(curve, position, rtol / 3) for position in positions)
+    inherited = (high.ipr - low.ipr) / (2 * _ERRORS_ASIDE)
+    activity = low.activity + high.activity
+    converged = low.converged and high.converged
+    notes = (*result.notes, *lists.notes(prevalence))
+    return replace(
+        result,
+        activity=activity / np.linalg.norm(activity),
+        ipr=Estimate(
+            (low.ipr + high.ipr) / 2, math.hypot(low.ipr.error / 2, high.ipr.error / 2, inherited)
+        ),
+        notes=notes if converged else (UNRELAXED, *notes),
+        converged=converged,
+    )
+
+
+def _state(curve: RateCurve, position: float, rtol: float) -> tuple[SteadyState, ShortList]:
+    curve.workers.show("state at the peak")
+    ensemble = curve.ensemble(position, by_node=True)
+    ending = ensemble.refine(curve.workers, statistics.mean_infected, rtol)
+    if ending == "out of time":
+        raise OutOfTimeError
+    lists = short_list(ensemble, curve.experiment.method)
+    return summarise(curve.experiment, ensemble, ending, 0), lists

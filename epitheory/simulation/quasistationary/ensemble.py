@@ -1,20 +1,22 @@
-"""The replicas at one set of rates, and the rule for how long they run."""
+"""The replicas at one set of rates: how they start, and for how long they run."""
 
 import math
 from collections.abc import Mapping
 from statistics import geometric_mean
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from epitheory._jit import kernel
+from epitheory._types import Indices, Ints, Mask
+from epitheory.methods import Simulation
+from epitheory.networks.network import Network
+from epitheory.processes import Process, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.simulation.engines.choice import engine_maker
 from epitheory.simulation.engines.core import Record
-from epitheory.simulation.stationary.experiment import Experiment, typical_rate
-from epitheory.simulation.stationary.measurement import Measurement, Statistic
-from epitheory.simulation.stationary.relaxation import Diagnosis
-from epitheory.simulation.stationary.replica import Replica
-from epitheory.simulation.stationary.sampling import (
+from epitheory.simulation.quasistationary import sampler
+from epitheory.simulation.quasistationary.sampler import (
     EVENTS,
     EXTINCTIONS,
     INFECTED,
@@ -23,8 +25,13 @@ from epitheory.simulation.stationary.sampling import (
     STATES,
     TIME,
     Protocol,
+    Replica,
 )
+from epitheory.simulation.quasistationary.statistics import Diagnosis, Measurement, Statistic
 from epitheory.simulation.workers import Workers
+
+_RESTARTS = {"quasistationary": sampler.STORED, "hub": sampler.HUB, "random": sampler.RANDOM}
+_LARGEST_START = 1 << 16
 
 Ending: TypeAlias = Literal["converged", "unrelaxed", "out of time"]
 
@@ -39,6 +46,151 @@ _LEAST_EVENTS = 1500  # a shorter call of the kernel costs more in Python than i
 # At a collective transition, a replica forgets its state within about one event for each node.
 _ROUGH_PATIENCE_PER_NODE = 10
 _LEAST_EVENTS_PER_NODE = 4
+
+
+class RelaxationTests(NamedTuple):
+    """How many replicas run at one set of rates, and how closely they must agree."""
+
+    n_replicas: int
+    false_alarm: float
+    """The level of each test of relaxation."""
+    unsettled_share: float = math.inf
+    """The most of the variance that may lie between replicas and between their halves."""
+    early_spread: float = math.inf
+    """The most that low starts may vary in their first half, over the variance of high starts."""
+    frugal: bool = False
+    """Whether a run grows by the least that could do, at the risk of stopping on a lucky error."""
+
+
+SEARCH = RelaxationTests(n_replicas=8, false_alarm=0.003, unsettled_share=0.5, frugal=True)
+"""A search tests dozens of short runs, and its fit pools their degrees of freedom."""
+
+
+class Experiment:
+    """The settings of a steady state or a threshold, resolved against the network."""
+
+    def __init__(
+        self,
+        table: Process,
+        network: Network,
+        method: Simulation,
+        tests: RelaxationTests | None = None,
+    ) -> None:
+        assert isinstance(method.rng, int)
+        self.table, self.network, self.method = table, network, method
+        self.seeds = np.random.SeedSequence(method.rng)
+        self.measured = _measured_nodes(network, method)
+        self.n_measured = network.n_nodes if self.measured is None else int(self.measured.sum())
+        # More replicas give a surer error bar, but each has to relax and fill its own list.
+        self.tests = tests or RelaxationTests(
+            16 if network.n_nodes <= 5000 else 8, 0.02, early_spread=3
+        )
+        self.list_length = method.stored or int(np.clip(10 / method.rtol, 2000, 200_000))
+        self.notes: list[str] = []
+
+        apart = not (network.is_annealed or network.directed) and (
+            _reached(network.indptr, network.indices) < network.n_nodes
+        )
+        by_node = any(isinstance(rate, Mapping) for rate in table.rates)
+        # In these cases a short list can lose, for good, configurations that belong in it.
+        self._list_can_trap = method.restart == "quasistationary" and (
+            apart or network.directed or by_node or not table.is_markovian
+        )
+        if apart and method.restart == "quasistationary":
+            self.notes.append(
+                "The network is not connected, so the quasi-stationary state lies on its "
+                "longest-lived component. Use giant() to study the largest one alone."
+            )
+        self.protocol = sampler.Protocol(
+            restart=_RESTARTS[method.restart],
+            keep_recovered=bool(method.keep_recovered),
+            refresh_rate=float(method.refresh_rate or 0),
+            fresh_share=0.0,
+            fresh_start=np.zeros(0, np.uint32),
+            n_nodes=network.n_nodes,
+            hub=network.hub,
+            seed_state=table.states.index(table.infected[0]),
+            is_infected=np.isin(table.states, table.infected),
+            is_measured=np.zeros(0, np.bool_) if self.measured is None else self.measured,
+        )
+        self._crowd = self._seeding(
+            _largest_degrees(network, np.random.default_rng(self.seeds.spawn(1)[0]))
+        )
+
+    def cold_start(self, replica: int, seed: np.random.SeedSequence) -> Record:
+        """Start even replicas with every hub infected, and odd ones with one random node."""
+        if replica % 2 == 0:
+            return self._crowd
+        return self._seeding(np.random.default_rng(seed).integers(self.network.n_nodes, size=1))
+
+    def mixing_protocols(self) -> list[sampler.Protocol]:
+        """Return the stages of a warm-up that lets the longest-lived part into every list.
+
+        Random nodes come first, so that a replica which can take off from one still differs from
+        those that began with every hub.
+        """
+        if not self._list_can_trap:
+            return []
+        from_one = self.protocol._replace(fresh_share=0.5)
+        return [from_one, from_one._replace(fresh_start=self._crowd)]
+
+    def _seeding(self, nodes: Ints) -> Record:
+        return (nodes * len(self.table.states) + self.protocol.seed_state).astype(np.uint32)
+
+
+def typical_rate(table: Process) -> float:
+    """Return the largest known spontaneous rate, or else of any kind: a scale for first guesses."""
+    for rates in ([move.rate for move in table.spontaneous], table.rates):
+        known = [
+            max(rate.values()) if isinstance(rate, Mapping) else float(rate)
+            for rate in rates
+            if not isinstance(rate, Unknown)
+        ]
+        if max(known, default=0) > 0:
+            return max(known)
+    return 1.0
+
+
+def _measured_nodes(network: Network, method: Simulation) -> Mask | None:
+    if method.nodes is None:
+        return None
+    if isinstance(method.nodes, str):
+        if network.core is None:
+            raise ValueError("nodes='core' needs a network with bridges. List the labels instead.")
+        return network.core.copy()
+    measured = np.zeros(network.n_nodes, dtype=np.bool_)
+    measured[network.positions(method.nodes)] = True
+    if not measured.any():
+        raise ValueError("nodes is empty. List the labels to measure, or leave it out.")
+    return measured
+
+
+def _largest_degrees(network: Network, rng: np.random.Generator) -> Ints:
+    """Return all nodes, or in a large network, where that takes long to decay, the largest."""
+    if network.n_nodes <= _LARGEST_START:
+        return np.arange(network.n_nodes)
+    at_least = np.cumsum(np.bincount(network.degrees)[::-1])[::-1]
+    lowest = np.flatnonzero(at_least >= _LARGEST_START)[-1]
+    above, tied = (
+        np.flatnonzero(network.degrees > lowest),
+        np.flatnonzero(network.degrees == lowest),
+    )
+    return np.concatenate([above, rng.choice(tied, _LARGEST_START - above.size, replace=False)])
+
+
+@kernel
+def _reached(indptr: Indices, indices: Indices) -> int:
+    """Count the nodes that the first one reaches. SciPy would copy the whole matrix for that."""
+    seen = np.zeros(indptr.size - 1, dtype=np.bool_)
+    queue = np.zeros(indptr.size - 1, dtype=np.int32)
+    seen[0], head, size = True, 0, 1
+    while head < size:
+        for neighbour in indices[indptr[queue[head]] : indptr[queue[head] + 1]]:
+            if not seen[neighbour]:
+                seen[neighbour], queue[size] = True, neighbour
+                size += 1
+        head += 1
+    return size
 
 
 class Ensemble:
@@ -59,7 +211,7 @@ class Ensemble:
     ) -> None:
         self._experiment, self._by_node = experiment, by_node
         self._spacing = self._allowed(1 / typical_rate(process.table))
-        seeds = experiment.seeds.spawn(experiment.rigour.n_replicas)
+        seeds = experiment.seeds.spawn(experiment.tests.n_replicas)
         starts = [
             warm_starts[index]
             if warm_starts and index in warm_starts
@@ -105,7 +257,7 @@ class Ensemble:
             shortfall = shortfall if rough else max(shortfall, self._shortfall_of_restarts())
             share = self.diagnosis.unsettled_share
             settled = (
-                self.diagnosis.relaxed and share < self._experiment.rigour.unsettled_share
+                self.diagnosis.relaxed and share < self._experiment.tests.unsettled_share
             ) or (rough and share < _SMALL_UNSETTLED_SHARE)
             frozen_for = frozen_for + 1 if self.diagnosis.frozen else 0
             if (settled and shortfall <= 1) or (rough and measured >= _ROUGH_MAX_SAMPLES):
@@ -113,7 +265,7 @@ class Ensemble:
             if frozen_for >= _FROZEN_DOUBLINGS and self._should_give_up(rough):
                 return "unrelaxed"
             growth = shortfall
-            if self._experiment.rigour.frugal:
+            if self._experiment.tests.frugal:
                 # The allowance shrinks with the error, so that their product falls twice as fast.
                 growth = max(shortfall / self.measurement.allowance**2, math.sqrt(shortfall))
             elapsed, needed = self._warm_up + measured, 1.1 * growth * measured
@@ -222,8 +374,8 @@ class Ensemble:
                 if self.measurement.n_samples < self._discarded.n_samples:
                     self.measurement = self._discarded  # the one before is all there is
                 return False
-        rigour = self._experiment.rigour
-        self.diagnosis = self.measurement.diagnose(rigour.false_alarm, rigour.early_spread)
+        tests = self._experiment.tests
+        self.diagnosis = self.measurement.diagnose(tests.false_alarm, tests.early_spread)
         return True
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from epitheory import Estimate
-from epitheory.simulation.stationary.peak import Peak
-from epitheory.simulation.stationary.peak_fit import fit_peak
-from epitheory.simulation.stationary.scan import Window, find_windows
+from epitheory.simulation.threshold.fit import Peak, fit_peak
+from epitheory.simulation.threshold.scan import Window, find_windows
 
 
 class NoisyCurve:

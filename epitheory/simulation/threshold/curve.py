@@ -8,10 +8,9 @@ from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Curve, Estimate
 from epitheory.simulation.engines.core import Record
-from epitheory.simulation.stationary import sampling, statistics
-from epitheory.simulation.stationary.ensemble import Ensemble
-from epitheory.simulation.stationary.experiment import Experiment
-from epitheory.simulation.stationary.steady import lifetime
+from epitheory.simulation.quasistationary import sampler, statistics
+from epitheory.simulation.quasistationary.ensemble import Ensemble, Experiment
+from epitheory.simulation.quasistationary.steady_state import lifetime
 from epitheory.simulation.support import largest_probability
 from epitheory.simulation.workers import Workers
 
@@ -111,8 +110,8 @@ class RatePoint:
             self.configurations = [replica.configuration() for replica in ensemble.replicas]
         self.lifetime, self.is_relaxed = lifetime(ensemble), ending == "converged"
         total = measurement.tallies.sum(axis=0)
-        self.weight = float(total[sampling.TIME])
-        taking_part = total[sampling.STATES :].sum() / total[sampling.SAMPLES]
+        self.weight = float(total[sampler.TIME])
+        taking_part = total[sampler.STATES :].sum() / total[sampler.SAMPLES]
         saturated = taking_part >= _SATURATED_SHARE * curve.experiment.n_measured
         self.is_saturated = bool(saturated and self.infected > _BARELY_SPREADING)
         self.is_dormant = self.infected <= _DORMANT_NODES

@@ -8,12 +8,12 @@ import pytest
 import epitheory as et
 from epitheory import Estimate
 from epitheory.questions import asking
-from epitheory.simulation.stationary.experiment import SEARCH, Experiment
-from epitheory.simulation.stationary.peak import Peak
-from epitheory.simulation.stationary.rate_curve import RateCurve
-from epitheory.simulation.stationary.scan import Window, find_windows
+from epitheory.simulation.quasistationary.ensemble import SEARCH, Experiment
+from epitheory.simulation.threshold.curve import RateCurve
+from epitheory.simulation.threshold.fit import Peak
+from epitheory.simulation.threshold.scan import Window, find_windows
 from epitheory.simulation.workers import Workers
-from tests.simulation.test_peak_search import NoisyCurve, skewed
+from tests.simulation.threshold.test_scan_and_fit import NoisyCurve, skewed
 
 SIZE = 1e8
 

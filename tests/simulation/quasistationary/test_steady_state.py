@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epitheory as et
-from epitheory.simulation.stationary import ensemble
+from epitheory.simulation.quasistationary import ensemble
 
 LOLLIPOP = nx.lollipop_graph(4, 2)
 

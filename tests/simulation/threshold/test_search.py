@@ -9,9 +9,9 @@ import pytest
 import epitheory as et
 from epitheory.processes import Weibull
 from epitheory.questions import asking
-from epitheory.simulation.stationary import rate_curve
-from epitheory.simulation.stationary import threshold as search
-from epitheory.simulation.stationary.peak import Peak
+from epitheory.simulation.threshold import curve as rate_curve
+from epitheory.simulation.threshold import search
+from epitheory.simulation.threshold.fit import Peak
 from tests.simulation.zoo import changed
 
 

@@ -1,0 +1,1 @@
+"""Steady states, sampled by replicas that outlive extinction."""

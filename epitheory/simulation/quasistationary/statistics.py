@@ -1,0 +1,214 @@
+"""Estimates from the tallies of independent replicas, and tests of whether those have relaxed.
+
+Errors come from the spread between replicas alone, so they allow for any autocorrelation within
+one. A table of tallies has a row for each replica, and the columns that `sampler` names.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from epitheory._types import Floats
+from epitheory.methods import Simulation
+from epitheory.results import Estimate
+from epitheory.simulation.quasistationary.sampler import (
+    BIAS_PER_VARIANCE,
+    EXTINCTIONS,
+    INFECTED,
+    INFECTED_SQUARED,
+    SAMPLES,
+    renewals,
+)
+
+_FROZEN_VARIANCE_RATIO = 25.0
+
+Statistic: TypeAlias = Callable[[Floats], Floats]
+
+_MEASURED_SHARE = 0.7  # of a run, typically; the rest is warm-up
+
+
+def jackknife(statistic: Callable[[Floats], Floats], tallies: Floats) -> Estimate:
+    """Return a statistic of the summed rows, whose last axis it reads, with its error."""
+    total = tallies.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return with_error(float(statistic(total)), statistic(total - tallies))
+
+
+def with_error(value: float, leaving_one_out: Floats) -> Estimate:
+    """Return the value with the jackknife's error, widened by `student_factor`."""
+    if not np.isfinite(leaving_one_out).all():
+        return Estimate(value, math.inf)
+    dof = leaving_one_out.size - 1
+    variance = mean_and_variance(leaving_one_out)[1] * dof / (dof + 1)
+    return Estimate(value, student_factor(dof) * math.sqrt(dof * variance))
+
+
+def mean_and_variance(values: Floats) -> tuple[float, float]:
+    """Return the mean and the unbiased variance, for a few numbers much faster than NumPy does."""
+    numbers = values.tolist()
+    mean = math.fsum(numbers) / len(numbers)
+    return mean, sum((number - mean) ** 2 for number in numbers) / (len(numbers) - 1)
+
+
+@cache
+def student_factor(dof: int) -> float:
+    """Return what widens an error from few replicas, itself uncertain, so that two cover 95%."""
+    return float(special.stdtrit(dof, special.ndtr(2.0)) / 2)
+
+
+def mean_infected(tally: Floats) -> Floats:
+    """Return the mean number infected."""
+    return tally[..., INFECTED] / tally[..., SAMPLES]
+
+
+def susceptibility(tally: Floats) -> Floats:
+    """Return the variance of the number infected over its mean."""
+    spread = tally[..., INFECTED_SQUARED] / tally[..., INFECTED] - mean_infected(tally)
+    return np.where(tally[..., INFECTED] > 0, np.maximum(spread, 0.0), 0.0)
+
+
+class Diagnosis(NamedTuple):
+    """What the tests found."""
+
+    relaxed: bool
+    frozen: bool
+    """They differ widely and are not closing in, so that waiting will not help soon."""
+    unsettled_share: float
+    """The share of the variance that lies between replicas and between the halves of each."""
+    gap: float
+    """Between the mean numbers infected after the two kinds of start."""
+
+
+def diagnose(earlier: Floats, later: Floats, false_alarm: float, early_spread: float) -> Diagnosis:
+    """Compare even with odd replicas, the two halves of each, and all with each other."""
+    first, second, whole = map(mean_infected, (earlier, later, earlier + later))
+    drifts, count = second - first, whole.size
+    even, even_variance = mean_and_variance(whole[::2])
+    odd, odd_variance = mean_and_variance(whole[1::2])
+    gap, gap_variance = abs(even - odd), (even_variance + odd_variance) / (count / 2)
+    # Were the halves independent, a replica's mean would vary a quarter as much as its drift.
+    between, within = mean_and_variance(whole)[1], drifts @ drifts / count / 4
+
+    def is_significant(difference: float, variance: float, dof: int) -> bool:
+        critical = special.stdtrit(dof, 1 - false_alarm / 2)
+        return bool(abs(difference) > critical * math.sqrt(variance))
+
+    def is_drifting(group: Floats) -> bool:
+        mean, variance = mean_and_variance(group)
+        return is_significant(mean, variance / group.size, group.size - 1)
+
+    drifting = any(map(is_drifting, (drifts, drifts[::2], drifts[1::2])))
+    scattered = between > special.fdtri(count - 1, count, 1 - false_alarm) * within
+    total = (earlier + later).sum(axis=0)
+    variance = total[INFECTED_SQUARED] / total[SAMPLES] - mean_infected(total) ** 2
+    apart = is_significant(gap, gap_variance, count - 2)
+    return Diagnosis(
+        relaxed=not (
+            drifting or scattered or apart or _has_latecomer(earlier, later, early_spread)
+        ),
+        frozen=bool(between > _FROZEN_VARIANCE_RATIO * within and not drifting),
+        unsettled_share=float((between + within) / variance) if variance > 0 else 0.0,
+        gap=float(gap),
+    )
+
+
+def _has_latecomer(earlier: Floats, later: Floats, early_spread: float) -> bool:
+    """Whether a replica that started low was still climbing when the measurement began.
+
+    One such outlier passes every test of means, since it widens their errors as much as it moves
+    them. Yet it can multiply the variance, and so the susceptibility.
+    """
+    low, high = earlier[1::2].sum(axis=0), (earlier + later)[::2].sum(axis=0)
+    centre = mean_infected(high)
+
+    def spread(tally: Floats) -> float:
+        squares = tally[INFECTED_SQUARED] / tally[SAMPLES]
+        return float(squares - centre * (2 * mean_infected(tally) - centre))
+
+    # Counts are whole, so a spread below 1 shows nothing.
+    return bool(mean_infected(low) < centre and spread(low) > early_spread * max(spread(high), 1))
+
+
+class Measurement:
+    """Successive segments, each with a row of tallies for each replica. It never changes."""
+
+    def __init__(self, segments: Sequence[Floats], method: Simulation) -> None:
+        self.segments, self._method = tuple(segments), method
+        self.n_samples = int(sum(segment[0, SAMPLES] for segment in segments))
+        self._jackknives: dict[Statistic, tuple[Estimate, Estimate]] = {}
+
+    def of(self, segments: Sequence[Floats]) -> "Measurement":
+        """Return the measurement that other segments of the same replicas make."""
+        return Measurement(segments, self._method)
+
+    @cached_property
+    def tallies(self) -> Floats:
+        """One row for each replica."""
+        return np.asarray(sum(self.segments))
+
+    def estimate(self, statistic: Statistic) -> Estimate:
+        """Return a statistic with its standard error."""
+        # Stopping as soon as the error is small enough favours runs that underestimate it. The
+        # halves of the replicas give a steadier lower bound, which takes that favour away.
+        whole, halved = self._jackknife(statistic)
+        return Estimate(whole, max(whole.error, halved.error) * self.allowance)
+
+    def scatter(self, statistic: Statistic) -> float:
+        """Return the bare standard deviation of a statistic, for a fit through many measurements.
+
+        There the errors of the errors average out, and a bias that neighbours share moves nothing.
+        """
+        (whole, halved), count = self._jackknife(statistic), len(self.tallies)
+        return max(
+            whole.error / student_factor(count - 1),
+            halved.error / student_factor(len(self._halves) * count - 1),
+        )
+
+    @cached_property
+    def allowance(self) -> float:
+        """The factor that widens an error to cover the bias of a list that is still growing."""
+        return math.hypot(1, self._bias_per_error)
+
+    @property
+    def list_bias(self) -> float:
+        """That bias, as a share of the number infected."""
+        mean = self._jackknife(mean_infected)[0]
+        return self._bias_per_error * mean.error / mean if self._bias_per_error else 0.0
+
+    @cached_property
+    def _bias_per_error(self) -> float:
+        method, extinctions = self._method, self.tallies[:, EXTINCTIONS].mean()
+        if method.restart != "quasistationary" or method.refresh_rate or extinctions == 0:
+            return 0.0
+        mean = self._jackknife(mean_infected)[0]
+        if not (mean > 0 and math.isfinite(mean.error)):
+            return 0.0
+        # The list is worth a piece of one replica, so its variance is this many times the mean's.
+        lists = len(self.tallies) * renewals.py_func(extinctions)  # type: ignore[attr-defined]
+        return float(BIAS_PER_VARIANCE * lists * _MEASURED_SHARE * mean.error / mean)
+
+    def diagnose(self, false_alarm: float, early_spread: float) -> Diagnosis:
+        """Test whether the replicas have forgotten their starts."""
+        earlier, later = self._halves
+        return diagnose(earlier, later, false_alarm, early_spread)
+
+    def _jackknife(self, statistic: Statistic) -> tuple[Estimate, Estimate]:
+        """Leave out each replica in turn, and then each half of one."""
+        if statistic not in self._jackknives:
+            self._jackknives[statistic] = (
+                jackknife(statistic, self.tallies),
+                jackknife(statistic, np.concatenate(self._halves)),
+            )
+        return self._jackknives[statistic]
+
+    @cached_property
+    def _halves(self) -> list[Floats]:
+        """The tallies of the earlier and the later part, or of the only one there is."""
+        lengths = np.cumsum([segment[0, SAMPLES] for segment in self.segments])
+        middle = 1 + int(np.abs(lengths - lengths[-1] / 2).argmin())
+        parts = self.segments[:middle], self.segments[middle:]
+        return [np.asarray(sum(part)) for part in parts if part]

@@ -1,1 +1,0 @@
-"""Steady states and thresholds, from replicas that survive extinction."""
