@@ -85,7 +85,6 @@ class Experiment:
         self.tests = tests or RelaxationTests(
             16 if network.n_nodes <= 5000 else 8, 0.02, early_spread=3
         )
-        self.list_length = method.stored or int(np.clip(10 / method.rtol, 2000, 200_000))
         self.notes: list[str] = []
 
         apart = not (network.is_annealed or network.directed) and (
@@ -107,6 +106,8 @@ class Experiment:
             refresh_rate=float(method.refresh_rate or 0),
             fresh_share=0.0,
             fresh_start=np.zeros(0, np.uint32),
+            list_length=method.stored or int(np.clip(10 / method.rtol, 2000, 200_000)),
+            may_shorten_list=method.stored is None,
             n_nodes=network.n_nodes,
             hub=network.hub,
             seed_state=table.states.index(table.infected[0]),
@@ -226,7 +227,7 @@ class Ensemble:
             self._shortest = int(np.clip(_LEAST_EVENTS / _events_per_sample(occupied), 2, 32))
         make_engine = engine_maker(process, experiment.network, exact_waits=False)
         self.replicas = [
-            Replica(experiment, make_engine(seed), start, self._spacing, by_node=by_node)
+            Replica(make_engine(seed), experiment.protocol, start, self._spacing, by_node=by_node)
             for start, seed in zip(starts, seeds, strict=True)
         ]
         self.replicas[0].work()  # compiles before the time limit starts to run

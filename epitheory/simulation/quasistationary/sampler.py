@@ -27,7 +27,6 @@ from epitheory.simulation.engines.core import (
     unshared_zeros,
 )
 from epitheory.simulation.engines.dispatch import advance, dump, load
-from epitheory.simulation.quasistationary.ensemble import Experiment
 from epitheory.simulation.stream import Stream, below, uniform
 from epitheory.simulation.workers import STEPS_PER_SLICE
 
@@ -134,6 +133,8 @@ class Protocol(NamedTuple):
     """The chance to restart afresh although there is a stored list."""
     fresh_start: Record
     """The configuration for that; if empty, one random node."""
+    list_length: int
+    may_shorten_list: bool
     n_nodes: int
     hub: int
     seed_state: int
@@ -267,28 +268,29 @@ class Replica:
 
     def __init__(
         self,
-        experiment: Experiment,
         engine: Engine,
+        protocol: Protocol,
         start: Record,
         spacing: float,
         *,
         by_node: bool,
     ) -> None:
-        self._experiment, self._engine, self._protocol = experiment, engine, experiment.protocol
+        self._engine, self._protocol = engine, protocol
         self._spacing, self._n_samples = spacing, 0
-        n_nodes = experiment.network.n_nodes
+        n_nodes = protocol.n_nodes
+        n_measured = int(protocol.is_measured.sum()) or n_nodes
         counter = np.uint16 if n_nodes >= _SHORT_COUNTS_FROM_NODES else np.uint32
         self.seen = Observations(
             ledger=unshared_zeros(4, np.float64),
-            tally=unshared_zeros(STATES + len(experiment.table.states), np.float64),
+            tally=unshared_zeros(STATES + engine.core.counts.size, np.float64),
             activity=unshared_zeros(n_nodes if by_node else 0, counter),
-            histogram=unshared_zeros(experiment.n_measured + 1 if by_node else 0, np.uint32),
+            histogram=unshared_zeros(n_measured + 1 if by_node else 0, np.uint32),
         )
         self.seen.ledger[NEXT_SAMPLE] = spacing
         self.stored = empty_list()
         self.forget()
         start_engine(engine, start)
-        if experiment.protocol.restart == STORED:
+        if protocol.restart == STORED:
             self._store(0, start, start.size, start.size)
 
     @property
@@ -348,11 +350,8 @@ class Replica:
         _write_row(self.stored, row % self.stored.sizes.shape[0], record, n_entries, n_words)
 
     def _refit(self, n_words: int) -> None:
-        experiment = self._experiment
-        may_shorten = experiment.method.stored is None
-        self.stored = refitted(
-            self.stored, n_words, experiment.list_length, may_shorten=may_shorten
-        )
+        length, may_shorten = self._protocol.list_length, self._protocol.may_shorten_list
+        self.stored = refitted(self.stored, n_words, length, may_shorten=may_shorten)
 
 
 @lean
