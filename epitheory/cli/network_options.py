@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from epitheory.networks.files import read_network
-from epitheory.networks.files.context import FORMATS
 from epitheory.networks.network import Network
+from epitheory.networks.parsing.context import FORMATS
 
 
 def _column(text: str) -> str | int:

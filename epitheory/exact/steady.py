@@ -15,8 +15,8 @@ from epitheory.exact.events import Action, pick_matrix
 from epitheory.exact.limit import long_run
 from epitheory.exact.operators import Stored
 from epitheory.methods import Exact
-from epitheory.networks.measures.localisation import ipr
 from epitheory.networks.network import Network
+from epitheory.networks.spectra import ipr
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, SteadyState
 

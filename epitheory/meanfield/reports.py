@@ -8,7 +8,7 @@ from epitheory._types import Floats
 from epitheory.meanfield.classes import Classes
 from epitheory.meanfield.fixed_point import Steady
 from epitheory.meanfield.shape import Shape
-from epitheory.networks.measures.localisation import ipr
+from epitheory.networks.spectra import ipr
 from epitheory.results import Estimate, SteadyState, Trajectory
 from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
 

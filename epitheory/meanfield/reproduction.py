@@ -12,7 +12,7 @@ from epitheory.meanfield.theories import equations_of
 from epitheory.meanfield.thresholds import find_threshold
 from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Method, as_method
 from epitheory.networks.convert import as_network
-from epitheory.networks.multilayer.parts import node_numbers
+from epitheory.networks.multilayer import node_numbers
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Synchronous
 from epitheory.processes.discrete import AnyProcess

@@ -12,7 +12,7 @@ from epitheory._errors import ConvergenceError, TooLargeError
 from epitheory._types import Floats
 from epitheory.meanfield.generation import EndlessInfectionError, Generation
 from epitheory.networks.eigen.irreducible import symmetric_guess
-from epitheory.networks.perron import Mode, perron_mode
+from epitheory.networks.eigen.perron import Mode, perron_mode
 
 RTOL = 1e-11
 _NOISE = 1e-9

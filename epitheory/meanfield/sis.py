@@ -19,8 +19,8 @@ from epitheory.meanfield.checks import check_rates
 from epitheory.meanfield.generation import scaled
 from epitheory.meanfield.shape import Shape
 from epitheory.networks.convert import as_network
+from epitheory.networks.eigen.perron import perron_mode
 from epitheory.networks.network import Network, NetworkLike
-from epitheory.networks.perron import perron_mode
 from epitheory.processes import Process
 
 

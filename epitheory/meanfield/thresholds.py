@@ -15,8 +15,8 @@ from epitheory.meanfield.search import Search
 from epitheory.meanfield.shape import Shape
 from epitheory.meanfield.theories import theory_of
 from epitheory.methods import RDMP, Method
-from epitheory.networks.measures.localisation import ipr
 from epitheory.networks.network import Network
+from epitheory.networks.spectra import ipr
 from epitheory.processes import Process, Synchronous, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, Threshold

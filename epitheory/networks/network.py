@@ -1,4 +1,4 @@
-"""The one container for every kind of network."""
+"""The one container for every kind of network, and the record of where one came from."""
 
 import hashlib
 from collections.abc import Hashable, Iterable, Sequence
@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from epitheory._types import Floats, Indices, Ints, Mask
+from epitheory._checks import integer_seed
+from epitheory._types import Floats, Indices, Ints, Mask, Seed
 from epitheory.networks.csr import Csr, compress, counted
-from epitheory.networks.networkx_graphs import edges_of, graph_of
 
 if TYPE_CHECKING:
     import networkx as nx
+
 
 NetworkLike: TypeAlias = "Network | nx.Graph[Any] | sparse.sparray | sparse.spmatrix | NDArray[Any]"
 """What stands for a network. Data frames and igraph graphs do too, but are untyped."""
@@ -321,3 +322,82 @@ class Network:
 def _frozen(array: _Array) -> _Array:
     array.setflags(write=False)
     return array
+
+
+def edges_of(graph: "nx.Graph[Any]", weight: str | None) -> dict[str, Any]:
+    """Return the arguments of `Network.from_edges` that describe `graph`."""
+    if not hasattr(graph, "is_multigraph"):
+        raise ValueError(
+            f"from_networkx takes a networkx graph; got {type(graph).__name__}. Use read_network "
+            "for anything else."
+        )
+    position = {label: index for index, label in enumerate(graph)}
+    edges = list(graph.edges(data=True))
+    weights = None
+    if weight is not None:
+        try:
+            weights = [float(data[weight]) for _, _, data in edges]
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(
+                f"Not every edge has a number in its attribute {weight!r}. Set it on all "
+                "edges, or leave out weight."
+            ) from None
+    return {
+        "sources": [position[tail] for tail, _, _ in edges],
+        "targets": [position[head] for _, head, _ in edges],
+        "labels": position,
+        "weights": weights,
+        "directed": graph.is_directed(),
+        "multigraph": graph.is_multigraph(),
+    }
+
+
+def graph_of(
+    labels: Sequence[Hashable],
+    edge_list: tuple[Indices, Indices, Floats | None],
+    *,
+    directed: bool,
+    multigraph: bool,
+) -> "nx.Graph[Any]":
+    """Return a graph of the matching class, with weights in ``"weight"``."""
+    import networkx as nx
+
+    graph: nx.Graph[Any]
+    if multigraph:
+        graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
+    else:
+        graph = nx.DiGraph() if directed else nx.Graph()
+    graph.add_nodes_from(labels)
+    tails, heads, weights = edge_list
+    attributes = [{}] * tails.size if weights is None else [{"weight": w} for w in weights.tolist()]
+    graph.add_edges_from(
+        (labels[tail], labels[head], data)
+        for tail, head, data in zip(tails.tolist(), heads.tolist(), attributes, strict=True)
+    )
+    return graph
+
+
+def seeded(rng: Seed) -> tuple[int, np.random.Generator]:
+    """Return an integer that stands for `rng`, and the generator that it starts."""
+    seed = integer_seed(rng)
+    return seed, np.random.default_rng(seed)
+
+
+def call(name: str, *arguments: object, **options: object) -> str:
+    """Write out a call to a function of `epitheory.networks`."""
+    parts = [*map(_shown, arguments), *(f"{key}={_shown(v)}" for key, v in options.items())]
+    return f"{name}({', '.join(parts)})"
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, Network):
+        return value.origin or repr(value)
+    if isinstance(value, np.ndarray | list) and len(value) > 20:
+        return f"<{len(value):,} items>"
+    if isinstance(value, np.ndarray | np.generic):
+        return repr(value.tolist())
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return repr(value)

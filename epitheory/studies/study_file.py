@@ -9,8 +9,8 @@ from typing import Any
 from epitheory._checks import one_of
 from epitheory._output import PathLike
 from epitheory.methods import METHODS
-from epitheory.networks.files.context import Options, Reading
-from epitheory.networks.files.text import decode
+from epitheory.networks.files.unpack import decode
+from epitheory.networks.parsing.context import Options, Reading
 from epitheory.studies.recipes import TableKey
 from epitheory.studies.study import Study
 

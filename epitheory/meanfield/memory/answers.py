@@ -18,8 +18,8 @@ from epitheory.meanfield.reports import course_report, steady_report
 from epitheory.meanfield.shape import Shape
 from epitheory.meanfield.thresholds import no_threshold, search_limits, threshold_at
 from epitheory.methods import Memory
+from epitheory.networks.eigen.perron import mode_notes
 from epitheory.networks.network import Network
-from epitheory.networks.perron import mode_notes
 from epitheory.processes import Process
 from epitheory.results import Estimate, SteadyState, Threshold, Trajectory
 

@@ -1,1 +1,1 @@
-"""The leading eigenpair of a non-negative operator, for `perron` and `nonbacktracking`."""
+"""The leading eigenpair of a non-negative matrix or operator."""

@@ -1,14 +1,26 @@
-"""The leading eigenpair of a strongly connected operator, by the cheapest method that proves it."""
+"""The leading eigenpair of an irreducible operator, by the cheapest method that verifies it.
+
+For a non-negative operator M and any positive x, the leading eigenvalue lies between the least and
+the greatest (M x)_i / x_i: the Collatz-Wielandt bounds. An answer is accepted when those bounds
+meet, or when its residual is small enough. `irreducible_pair` tries, in this order:
+
+1. the uniform vector, which is exact on a regular graph;
+2. dense algebra, if M is small and symmetric;
+3. power iteration if M is not symmetric, or the Lanczos recurrence if it is symmetric and large;
+4. ARPACK;
+5. inverse iteration with sparse LU factors, for long thin graphs such as chains and lattices, whose
+   small spectral gap makes Krylov methods slow.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import linalg
+from scipy import sparse
+from scipy.linalg import blas, eigh_tridiagonal
+from scipy.sparse import csgraph, linalg
 
 from epitheory._errors import ConvergenceError
 from epitheory._types import Floats
-from epitheory.networks.eigen.factorised import LAST_RESORT_SIZE, inverse_iteration, is_thin
-from epitheory.networks.eigen.lanczos import lanczos_vector
 from epitheory.networks.eigen.operators import Operator, bracket, positive
 
 TOLERANCE = 1e-12
@@ -16,8 +28,22 @@ DAMPING = 0.15
 """The share of itself that a vector keeps in a power step, without which period two never dies."""
 
 _SMALL, _LARGE = 128, 2000
-_BASIS = 16
+_ARPACK_BASIS = 16
 _FEW_RESTARTS, _MANY_RESTARTS = 40, 2000
+
+# The Lanczos recurrence
+_BASIS_BYTES = 480_000_000
+_LEAST_BASIS, _MOST_BASIS = 20, 120
+_MAX_PRODUCTS = 360
+
+# Inverse iteration
+_ENCLOSURE_TOLERANCE = 2e-13
+_MAX_SEPARATOR = 3000
+_MAX_FACTORISATIONS = 200
+_SOLVES_PER_FACTORISATION = 4
+
+LAST_RESORT_SIZE = 200_000
+"""Up to this size elimination is tried when all else has failed, whatever it fills in."""
 
 
 def irreducible_pair(operator: Operator, start: Floats | None = None) -> tuple[float, Floats]:
@@ -127,12 +153,137 @@ def _arpack(
     try:
         if symmetric:
             _, vectors = linalg.eigsh(
-                linear, 1, which="LA", v0=start, ncv=_BASIS, maxiter=restarts, tol=TOLERANCE
+                linear, 1, which="LA", v0=start, ncv=_ARPACK_BASIS, maxiter=restarts, tol=TOLERANCE
             )
             return np.abs(vectors[:, 0])
         _, phased = linalg.eigs(
-            linear, 1, which="LR", v0=start, ncv=_BASIS, maxiter=restarts, tol=TOLERANCE / 10
+            linear, 1, which="LR", v0=start, ncv=_ARPACK_BASIS, maxiter=restarts, tol=TOLERANCE / 10
         )
     except linalg.ArpackError:
         return None
     return np.abs(phased[:, 0])
+
+
+def lanczos_vector(
+    apply: Callable[[Floats], Floats], start: Floats, tolerance: float
+) -> Floats | None:
+    """Return a unit vector whose estimated residual is within `tolerance` of its eigenvalue.
+
+    This is the plain Lanczos recurrence for the top eigenvector of a symmetric operator. ARPACK
+    orthogonalises each vector against all the others, which on a sparse network costs as much as
+    the product itself. Orthogonality is lost only as eigenvectors converge, so for one of them it
+    can be left out. Nothing is proved here: a caller checks the residual, or only wants a guess.
+
+    Return None if that takes too long, or if a useful basis would not fit.
+    """
+    kept = min(_BASIS_BYTES // start.nbytes, _MOST_BASIS)
+    for _ in range(_MAX_PRODUCTS // kept if kept >= _LEAST_BASIS else 0):
+        start, converged = _lanczos_cycle(apply, start, tolerance, kept)
+        if converged:
+            return start
+    return None
+
+
+def _lanczos_cycle(
+    apply: Callable[[Floats], Floats], start: Floats, tolerance: float, kept: int
+) -> tuple[Floats, bool]:
+    basis = [start / np.linalg.norm(start)]
+    diagonal, beside = np.empty(kept), np.empty(kept)
+    for step in range(kept):
+        image = apply(basis[step])
+        if step:
+            image = blas.daxpy(basis[step - 1], image, a=-beside[step - 1])
+        diagonal[step] = blas.ddot(image, basis[step])
+        image = blas.daxpy(basis[step], image, a=-diagonal[step])
+        beside[step] = blas.dnrm2(image)
+        unit = max(np.abs(diagonal[: step + 1]).max(), beside[: step + 1].max()) or 1.0
+        (value,), weights = eigh_tridiagonal(
+            diagonal[: step + 1] / unit, beside[:step] / unit, select="i", select_range=(step, step)
+        )
+        if converged := bool(beside[step] * abs(weights[-1, 0]) <= tolerance * unit * abs(value)):
+            break
+        image *= 1 / beside[step]
+        basis.append(image)
+    vector = np.zeros(start.size)
+    for weight, direction in zip(weights[:, 0], basis, strict=False):
+        vector = blas.daxpy(direction, vector, a=weight)
+    return vector / np.linalg.norm(vector), converged
+
+
+def is_thin(graph: sparse.csr_array) -> bool:
+    """Whether small sets of vertices cut the graph, so that its factors stay sparse."""
+    if graph.shape[0] <= _MAX_SEPARATOR:
+        return True
+    rank = np.argsort(csgraph.reverse_cuthill_mckee(graph))
+    spans = np.repeat(rank, np.diff(graph.indptr)) - rank[graph.indices]
+    return bool(np.abs(spans).max(initial=0) <= _MAX_SEPARATOR)
+
+
+def resolvent(
+    graph: sparse.csr_array, size: int, shift: float
+) -> tuple[Callable[[Floats], Floats] | None, bool]:
+    """Return the map b -> (shift - operator)^-1 b, or None if `shift` is not above the spectrum.
+
+    The second value is false if overflow or a zero pivot makes a None doubtful.
+    """
+    diagonal = np.ones(graph.shape[0])
+    diagonal[:size] = shift
+    try:
+        # Without row exchanges the pivots are all positive exactly when the shift is above the
+        # leading eigenvalue, and the solves then add only positive terms.
+        factors = linalg.splu(
+            sparse.csc_array(sparse.diags_array(diagonal) - graph.T),
+            permc_spec="COLAMD",
+            diag_pivot_thresh=0.0,
+        )
+    except RuntimeError:
+        return None, False
+    pivots = factors.U.diagonal()
+    if not ((pivots > 0).all() and np.array_equal(factors.perm_r, factors.perm_c)):
+        return None, bool(np.isfinite(pivots).all())
+    junctions = np.zeros(graph.shape[0] - size)
+    return lambda vector: factors.solve(np.concatenate((vector, junctions)))[:size], True
+
+
+def inverse_iteration(operator: Operator, graph: sparse.csr_array) -> tuple[float, Floats]:
+    """Return the leading eigenpair of an irreducible operator, enclosed from both sides.
+
+    Shifting to the upper bound converges quadratically in the end, but slowly at first, so every
+    other shift bisects the enclosure.
+    """
+    vector = np.ones(operator.size)
+    low, high = bracket(vector, operator.forwards(vector))
+    low_is_sure, probe = True, None
+    for _ in range(_MAX_FACTORISATIONS):
+        margin, previous = _ENCLOSURE_TOLERANCE * high, high
+        shift = high + margin / 4 if probe is None else probe
+        solve, sure = resolvent(graph, operator.size, shift)
+        if solve is None:
+            if probe is None:
+                break
+            low, low_is_sure, probe = shift, sure, None
+            continue
+        for _ in range(_SOLVES_PER_FACTORISATION):
+            solution = solve(vector)
+            if not np.isfinite(solution).all():
+                raise _failure()
+            least, most = bracket(solution, vector)
+            high, vector = min(high, shift - least), positive(solution)
+            if shift - most > low:
+                low, low_is_sure = shift - most, True
+        if probe is not None:
+            probe = None
+        elif high - low <= margin and low_is_sure:
+            return high, vector
+        elif previous - high < margin:
+            probe = high - 0.9 * margin
+        else:
+            probe = (low + high) / 2
+    raise _failure()
+
+
+def _failure() -> ConvergenceError:
+    return ConvergenceError(
+        "The leading eigenvalue could not be enclosed: the entries of its eigenvector span more "
+        "orders of magnitude than floating point holds. Use weights or rates that vary less."
+    )

@@ -1,2 +1,2 @@
-from .reading import read_network as read_network
-from .writing import write_network as write_network
+from .read import read_network as read_network
+from .write import write_network as write_network

@@ -9,8 +9,7 @@ from epitheory._checks import positive_number
 from epitheory._types import Floats, Ints, Seed
 from epitheory.networks.convert import as_network
 from epitheory.networks.csr import check_size
-from epitheory.networks.generators.origin import call, seeded
-from epitheory.networks.network import Network, NetworkLike
+from epitheory.networks.network import Network, NetworkLike, call, seeded
 
 
 def add_bridges(

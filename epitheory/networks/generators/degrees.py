@@ -9,7 +9,7 @@ from scipy import special
 from epitheory._checks import one_of, positive_number, whole_number
 from epitheory._types import Ints, Seed
 from epitheory.networks.csr import check_size
-from epitheory.networks.generators.origin import seeded
+from epitheory.networks.network import seeded
 
 
 def as_degrees(degrees: ArrayLike, name: str = "degrees") -> Ints:

@@ -6,8 +6,7 @@ import numpy as np
 
 from epitheory._checks import whole_number
 from epitheory.networks.csr import Csr, check_size
-from epitheory.networks.generators.origin import call
-from epitheory.networks.network import Network
+from epitheory.networks.network import Network, call
 
 
 def star(leaves: int) -> Network:

@@ -9,11 +9,9 @@ from epitheory._checks import positive_number, whole_number
 from epitheory._jit import lean
 from epitheory._types import Floats, Indices, Seed
 from epitheory.networks.convert import as_network
-from epitheory.networks.generators.origin import call, seeded
-from epitheory.networks.generators.sampling import rows_of
-from epitheory.networks.generators.switching import CHUNK, Matching, join, may_switch
-from epitheory.networks.measures.correlations import assortativity as measured_assortativity
-from epitheory.networks.network import Network, NetworkLike
+from epitheory.networks.generators.sampling import CHUNK, Matching, join, may_switch, rows_of
+from epitheory.networks.measures import assortativity as measured_assortativity
+from epitheory.networks.network import Network, NetworkLike, call, seeded
 
 _MIN_SWEEP = 2000
 

@@ -1,15 +1,30 @@
-"""Choosing and running a sampler of the graphs that have given degrees."""
+"""Sampling the loop-free graphs that have given degrees, by matching stubs.
+
+`sample_rows` takes the first of three samplers that is affordable:
+
+1. Counting, for tiny graphs: each step is drawn in proportion to the number of ways to finish the
+   graph after it. This is exactly uniform.
+2. Rejection: whole matchings are drawn until one has no defect, that is, no loop and, for a simple
+   graph, no parallel edge. This is exactly uniform too.
+3. Switching: the move a-b, c-d -> a-c, b-d, which keeps every degree, removes the defects of one
+   matching, and further switches reduce the bias that this leaves.
+"""
 
 import math
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from epitheory._jit import kernel, lean
 from epitheory._progress import progress_bar
-from epitheory._types import Indices, Ints
+from epitheory._types import Indices, Ints, Mask
 from epitheory.networks.csr import Csr, compress
-from epitheory.networks.generators.counting import counted_edges, is_countable
-from epitheory.networks.generators.switching import Matching
+
+CHUNK = 2**17
+"""Switches per call of a kernel, so that Ctrl-C is heard."""
 
 _REJECTION_BUDGET = 2e6  # stubs shuffled, on average
 _RENEWALS = 8
@@ -17,6 +32,65 @@ _SLOWEST_RATE = 0.08
 _FULLY_SWEPT_STUBS = 100_000
 _NEGLIGIBLE_PAIR = 0.01
 _MAX_IDLE_ROUNDS = 30
+
+_MAX_SIMPLE_NODES = 12
+_MAX_MULTIGRAPH_EDGES = 20
+
+_Step = tuple[list[tuple[int, int]], int, list[int]]
+
+
+class Matching(NamedTuple):
+    """Node u owns the stubs from ``indptr[u]`` to ``indptr[u + 1]``."""
+
+    indptr: Indices
+    partner: Indices
+    """The stub at the other end of each stub's edge."""
+    neighbour: Indices
+    """The owner of that stub."""
+
+    @classmethod
+    def pairing(cls, degrees: Ints, first: Indices, second: Indices) -> "Matching":
+        """Join each stub of `first` to the corresponding one of `second`."""
+        partner = np.empty(2 * first.size, dtype=np.int32)
+        partner[first], partner[second] = second, first
+        owner = np.repeat(np.arange(degrees.size, dtype=np.int32), degrees)
+        indptr = np.concatenate(([0], np.cumsum(degrees))).astype(np.int32)
+        return cls(indptr, partner, owner[partner])
+
+    @classmethod
+    def random(cls, degrees: Ints, rng: np.random.Generator) -> "Matching":
+        """Draw a uniform matching, loops and parallel edges included."""
+        stubs = np.arange(degrees.sum(), dtype=np.int32)
+        rng.shuffle(stubs)
+        return cls.pairing(degrees, stubs[::2], stubs[1::2])
+
+    @classmethod
+    def of_edges(cls, degrees: Ints, tails: Indices, heads: Indices) -> "Matching":
+        """Give each end of each edge a stub."""
+        stubs = np.empty(2 * tails.size, dtype=np.int32)
+        stubs[np.argsort(np.concatenate((tails, heads)), kind="stable")] = np.arange(stubs.size)
+        return cls.pairing(degrees, stubs[: tails.size], stubs[tails.size :])
+
+    def defects(self, simple: bool) -> Indices:
+        """Return the stubs of loops and, if `simple`, of repeated edges."""
+        marked = np.zeros(self.partner.size, dtype=np.bool_)
+        _mark_defects(self.indptr, self.neighbour, simple, marked)
+        return np.flatnonzero(marked).astype(np.int32)
+
+    def switch(
+        self, stubs: Indices, rng: np.random.Generator, *, simple: bool, repair: bool = False
+    ) -> Mask:
+        """Offer each of `stubs` a uniform new partner, taken unless that makes a defect.
+
+        The reverse move is as likely, so the uniform law is stationary. With `repair`, only
+        defects move. Returns which offers were refused.
+        """
+        refused = np.zeros(stubs.size, dtype=np.bool_)
+        for first in range(0, stubs.size, CHUNK):
+            part = slice(first, first + CHUNK)
+            offers = rng.integers(self.partner.size, size=stubs[part].size, dtype=np.int32)
+            _switch(*self, stubs[part], offers, simple, repair, refused[part])
+        return refused
 
 
 def sample_rows(degrees: Ints, multigraph: bool, rng: np.random.Generator) -> Csr:
@@ -134,3 +208,119 @@ def _havel_hakimi(degrees: Ints) -> tuple[Indices, Indices]:
         tails.append(np.full(wanted, nodes[last]))
         heads.append(nodes[chosen])
     return np.concatenate(tails), np.concatenate(heads)
+
+
+def is_countable(degrees: Ints, multigraph: bool) -> bool:
+    """Whether `counted_edges` is quick."""
+    if multigraph:
+        return bool(degrees.sum() <= 2 * _MAX_MULTIGRAPH_EDGES)
+    return bool(np.count_nonzero(degrees) <= _MAX_SIMPLE_NODES)
+
+
+def counted_edges(degrees: Ints, multigraph: bool, rng: np.random.Generator) -> Ints:
+    """Return the two ends of each edge of a uniform simple graph, or loop-free stub matching."""
+    nodes = np.flatnonzero(degrees)
+    left, edges = degrees[nodes].tolist(), []
+    while any(left):
+        steps = _steps(left, multigraph)
+        ways = np.array([float(n * _n_graphs(_shape(rest), multigraph)) for _, n, rest in steps])
+        added, _, left = steps[rng.choice(ways.size, p=ways / ways.sum())]
+        edges += added
+    return nodes[np.array(edges, dtype=np.int64).reshape(-1, 2)].T
+
+
+def _steps(left: list[int], multigraph: bool) -> list[_Step]:
+    """List the ways to join one stub, or in a simple graph all stubs, of the largest node.
+
+    Each has the new edges, the number of ways to make them, and the degrees then left.
+    """
+    node = left.index(max(left))
+    others = [other for other, degree in enumerate(left) if degree and other != node]
+    steps = []
+    for chosen in combinations(others, 1 if multigraph else left[node]):
+        rest = left.copy()
+        rest[node] -= len(chosen)
+        for other in chosen:
+            rest[other] -= 1
+        ways = left[chosen[0]] if multigraph else 1
+        steps.append(([(node, other) for other in chosen], ways, rest))
+    return steps
+
+
+def _shape(degrees: list[int]) -> tuple[int, ...]:
+    return tuple(sorted(filter(None, degrees)))
+
+
+@lru_cache(maxsize=2**17)
+def _n_graphs(shape: tuple[int, ...], multigraph: bool) -> int:
+    if not shape:
+        return 1
+    steps = _steps(list(shape), multigraph)
+    return sum(ways * _n_graphs(_shape(rest), multigraph) for _, ways, rest in steps)
+
+
+@lean
+def _n_joining(indptr: Indices, neighbour: Indices, u: int, v: int) -> int:
+    """Count the edges between two nodes, by a scan of the shorter row."""
+    if indptr[u + 1] - indptr[u] > indptr[v + 1] - indptr[v]:
+        u, v = v, u
+    count = 0
+    for stub in range(np.uint32(indptr[u]), np.uint32(indptr[u + 1])):
+        count += neighbour[stub] == v
+    return count
+
+
+@lean
+def may_switch(
+    indptr: Indices, neighbour: Indices, a: int, b: int, c: int, d: int, simple: bool
+) -> bool:
+    """Whether the edges a-b and c-d can become a-c and b-d without making a defect."""
+    if a == c or b == d:
+        return False
+    return not simple or not (
+        (a == b and c == d)
+        or _n_joining(indptr, neighbour, a, c) > 0
+        or _n_joining(indptr, neighbour, b, d) > 0
+    )
+
+
+@lean
+def join(partner: Indices, neighbour: Indices, stub: int, offer: int) -> None:
+    """Join two stubs, and their former partners to each other."""
+    old, other = partner[stub], partner[offer]
+    a, b, c, d = neighbour[old], neighbour[stub], neighbour[other], neighbour[offer]
+    partner[stub], partner[offer], partner[old], partner[other] = offer, stub, other, old
+    neighbour[stub], neighbour[offer], neighbour[old], neighbour[other] = c, a, d, b
+
+
+@lean
+def _switch(
+    indptr: Indices,
+    partner: Indices,
+    neighbour: Indices,
+    stubs: Indices,
+    offers: Indices,
+    simple: bool,
+    repair: bool,
+    refused: Mask,
+) -> None:
+    for index in range(stubs.size):
+        stub, offer = stubs[index], offers[index]
+        a, b = neighbour[partner[stub]], neighbour[stub]
+        c, d = neighbour[partner[offer]], neighbour[offer]
+        if repair and a != b and not (simple and _n_joining(indptr, neighbour, a, b) > 1):
+            continue
+        if may_switch(indptr, neighbour, a, b, c, d, simple):
+            join(partner, neighbour, stub, offer)
+        else:
+            refused[index] = True
+
+
+@kernel
+def _mark_defects(indptr: Indices, neighbour: Indices, simple: bool, marked: Mask) -> None:
+    last_seen_from = np.zeros(indptr.size, dtype=np.int32)
+    for node in range(indptr.size - 1):
+        for stub in range(indptr[node], indptr[node + 1]):
+            other = neighbour[stub]
+            marked[stub] = other == node or (simple and last_seen_from[other] == node + 1)
+            last_seen_from[other] = node + 1

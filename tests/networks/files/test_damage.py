@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import epitheory as et
-from epitheory.networks.files.context import ReadError
+from epitheory.networks.parsing.context import ReadError
 from tests.networks.files.helpers import read
 from tests.networks.files.test_writing import EVERYTHING, FORMATS, layered
 

@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epitheory as et
-from epitheory.networks.files import table
+from epitheory.networks.files import tokenize
 from tests.networks.files.helpers import edges_of, noted, read
 
 NAMED = [("Ana María", "NA", 1.5), ("Ana María", "Zoë", 0.25), ("Bob", "NA", 2), ("Bob", "Zoë", 7)]
@@ -285,7 +285,7 @@ def test_the_fast_paths_agree_with_the_general_path(rows, delimiter, weights):
     fast = outcome()
     with pytest.MonkeyPatch.context() as patch:
         for path in ("_numeric_columns", "_unquoted_columns"):
-            patch.setattr(table, path, lambda splitter, layout: None)
+            patch.setattr(tokenize, path, lambda splitter, layout: None)
             assert outcome() == fast
 
 

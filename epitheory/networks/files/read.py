@@ -1,0 +1,310 @@
+"""`read_network`: telling the format of a file from its content, and calling its parser."""
+
+import os
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from epitheory.networks.convert import edges_from_object, kind_of
+from epitheory.networks.files.edge_lists import read_text_table
+from epitheory.networks.files.graph_formats import read_gexf, read_gml, read_graphml, read_pajek
+from epitheory.networks.files.marker import (
+    Marker,
+    Nodes,
+    changed,
+    find_marker,
+    parse_table,
+    read_nodes,
+    read_written,
+    records_in_comments,
+)
+from epitheory.networks.files.matrix_formats import read_matrix_market, read_npy, read_npz
+from epitheory.networks.files.tokenize import lines
+from epitheory.networks.files.unpack import decode, load, sheet_as_text
+from epitheory.networks.network import Network
+from epitheory.networks.parsing.context import (
+    CONTAINERS,
+    MAX_DEPTH,
+    MAX_LINE_LENGTH,
+    MAX_NODES,
+    TABLE_FORMATS,
+    Options,
+    Reading,
+)
+from epitheory.networks.parsing.edges import Edges, to_network
+
+if TYPE_CHECKING:
+    from epitheory.networks.network import NetworkLike
+
+
+_PARSERS: dict[str, Callable[[str, Reading], Edges]] = {
+    "mtx": read_matrix_market,
+    "gml": read_gml,
+    "graphml": read_graphml,
+    "gexf": read_gexf,
+    "pajek": read_pajek,
+}
+_TABLE_OPTIONS = ("columns", "header", "delimiter", "comments")
+
+_HEAD = 2**16
+_FLAGS = re.IGNORECASE | re.MULTILINE
+_XML_PROLOG = r"(?:\s|<\?.*?\?>|<!--.*?-->)*+"
+_SIGNATURES = {
+    "mtx": re.compile(r"\s*%+ ?MatrixMarket", _FLAGS),
+    "pajek": re.compile(r"(?:[^\n]*\n){0,5}?[ \t]*\* ?(?:vertices[ \t]+\d|network\b)", _FLAGS),
+    "gml": re.compile(r'(?:\s*+\w++\s++(?:"[^"]*+"|[\d.]++))*+\s*graph\s*\[', _FLAGS),
+}
+_WEB_PAGE = "a web page, not a network. Download the file itself (on GitHub, the raw file)"
+_OTHERS = {
+    r"<(?:!doctype html|html|head|body|meta|title|script|div|table|h1|p>|br\b)": _WEB_PAGE,
+    r"(?:error )?[45]\d\d:? (?:not found|forbidden|unauthori|bad |too many|internal)": (
+        "a server's error message, not a network. Download the file again"
+    ),
+    r"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with 'git lfs pull'",
+    r'\{\s*["}]|\[\s*[\[{]': "JSON. Load it, and pass a networkx graph or a data frame",
+    r'(?:strict\s+)?(?:di)?graph\s*(?:\w+|"[^"]*")?\s*\{': "Graphviz DOT. Save it as GraphML",
+    r"dl[\s,]+n[rc]?\s*=": "UCINET DL. Save it as Pajek or CSV",
+    r"nodedef>": "GUESS GDF. Save it as GraphML or GEXF",
+    r"(?:c\b[^\n]*\n)*p (?:edge|col|sp|max|min) \d+ \d": "DIMACS. Save it as an edge list",
+    r"\{\\rtf": "rich text. Save it as plain text",
+}
+
+
+def read_network(
+    path: "str | os.PathLike[str] | IO[Any] | NetworkLike",
+    *,
+    directed: bool = False,
+    weights: bool | str | int = False,
+    multigraph: bool = False,
+    layers: bool | str | int = False,
+    coupling: float | None = None,
+    format: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    max_nodes: int = MAX_NODES,
+    max_bytes: int | None = None,
+    max_line_length: int = MAX_LINE_LENGTH,
+    max_depth: int = MAX_DEPTH,
+) -> Network:
+    r"""Read a network, as a simple undirected graph unless the options say otherwise.
+
+    The format, the packing, the encoding and the layout are told from the content. All that was
+    guessed, merged, dropped or left unused is in the result's `notes`. Labels are integers if all
+    are whole numbers, and otherwise text; the nodes are sorted by label.
+
+    Parameters
+    ----------
+    path
+        A file's path or an open file; or a NumPy array, a SciPy sparse matrix, a data frame, or a
+        networkx or igraph graph.
+    directed
+        Let an edge act only from its source to its target. An edge that the file calls undirected
+        then runs both ways.
+    weights
+        True to use the weights, or the column or the attribute that holds them. The weight of a
+        pair in a list of timed contacts is its number of contacts.
+    multigraph
+        Keep repeated edges as parallel edges.
+    layers
+        True to keep layers apart, or the column or the attribute that holds them. The labels are
+        then ``(node, layer)``. By default, layers are merged.
+    coupling
+        With `layers`, the weight of the edges that join a node's copies; 1 by default.
+    format
+        One of ``"edgelist"``, ``"contacts"``, ``"multilayer"``, ``"matrix"``, ``"adjlist"``,
+        ``"csv"``, ``"tsv"``, ``"xlsx"``, ``"mtx"``, ``"gml"``, ``"graphml"``, ``"gexf"``,
+        ``"pajek"`` and ``"npz"``.
+    columns
+        The columns of the source and the target, by name or by position from 0.
+    header
+        Whether the first row of a table names its columns.
+    delimiter
+        The character between cells; ``" "`` stands for any run of spaces and tabs.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    comments
+        The characters that start a comment line in a table; ``"#%"`` by default.
+    encoding
+        The encoding, if it is not UTF-8, UTF-16, UTF-32 or Windows-1252.
+    sheet
+        The name of the sheet to read from a workbook.
+    max_nodes
+        The limit on a size that a file declares without listing it.
+    max_bytes
+        The limit on the unpacked size. By default it is 4 GiB, and for a packed file also 200
+        times its size or 128 MiB, whichever is more.
+    max_line_length
+        The limit on the bytes in one line.
+    max_depth
+        The limit on nesting in GML and XML.
+
+    Raises
+    ------
+    ValueError
+        If the input is damaged or ambiguous. The message gives the file, the line and the cause,
+        and names the option that settles a doubt.
+    FileNotFoundError
+        If there is no such file.
+
+    Examples
+    --------
+    >>> import io
+    >>> network = read_network(io.StringIO("From;To\na;b\nb;c\nc;b\n"))
+    >>> network.labels, network.n_edges
+    (('a', 'b', 'c'), 2)
+    >>> network.notes
+    ('Took line 1 as the header.', 'Merged 1 repeated edge.')
+    """
+    is_listed = isinstance(columns, Iterable) and not isinstance(columns, str)
+    options = Options(
+        directed=directed,
+        weights=weights,
+        multigraph=multigraph,
+        layers=layers,
+        coupling=coupling,
+        format=format.lower() if isinstance(format, str) else format,
+        columns=tuple(columns or ()) if is_listed else columns,  # type: ignore[arg-type]
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        comments=comments,
+        encoding=encoding,
+        sheet=sheet,
+        max_nodes=max_nodes,
+        max_bytes=max_bytes,
+        max_line_length=max_line_length,
+        max_depth=max_depth,
+    )
+    if (kind := kind_of(path)) is not None:
+        reading = Reading(kind, options)
+        return to_network(edges_from_object(path, reading), reading)
+    return _read_file(path, Reading(_name_of(path), options))
+
+
+def _name_of(source: object) -> str:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).name or os.fspath(source)
+    if not hasattr(source, "read"):
+        raise ValueError(
+            "read_network takes a path, an open file, an array, a data frame or another "
+            f"library's graph; got {type(source).__name__}."
+        )
+    name = getattr(source, "name", None)
+    if name in ("<stdin>", 0):
+        return "standard input"
+    return Path(name).name if name and isinstance(name, str) else "an open file"
+
+
+def _read_file(source: Any, reading: Reading) -> Network:
+    content = load(source, reading)
+    if isinstance(content, zipfile.ZipFile) and "[Content_Types].xml" in content.namelist():
+        _expect(reading, "a workbook", "xlsx", *TABLE_FORMATS)
+        reading.refuse_options("a workbook", "delimiter", "encoding")
+        text = sheet_as_text(content, reading)
+        return _read_text(text, "\t", reading)
+    reading.refuse_options("this file, which is no workbook", "sheet")
+    if isinstance(content, zipfile.ZipFile) or content.startswith(b"\x93NUMPY"):
+        _expect(reading, "a NumPy file", "npz", "matrix", "edgelist", "contacts", "multilayer")
+        reading.refuse_options("a NumPy file", *_TABLE_OPTIONS[1:], "decimal", "encoding")
+        if isinstance(content, zipfile.ZipFile):
+            return read_npz(content, reading)
+        return read_npy(content, reading)
+    text = decode(content, reading)
+    del content
+    delimiter = "\t" if reading.options.format == "tsv" else None
+    if (marker := find_marker(text, reading)) is not None:
+        return _read_written(text, marker, reading)
+    edges = _parse_text(text, delimiter, reading)
+    del text  # building the network needs the memory
+    return to_network(edges, reading)
+
+
+def _expect(reading: Reading, kind: str, *formats: str) -> None:
+    """Refuse a format that the content contradicts, and forget one that only names a container."""
+    asked = reading.options.format
+    if asked is not None and asked not in formats:
+        raise reading.error(f"format={asked!r} was given, but this is {kind}. Leave it out.")
+    if asked in (*CONTAINERS, "npz"):
+        reading.options = replace(reading.options, format=None)
+
+
+def _read_text(text: str, delimiter: str, reading: Reading) -> Network:
+    if (marker := find_marker(text, reading)) is not None:
+        return _read_written(text, marker, reading)
+    return to_network(read_text_table(text, reading, delimiter), reading)
+
+
+def _parse_text(text: str, delimiter: str | None, reading: Reading) -> Edges:
+    options = reading.options
+    # The names in a table may look like the start of another format, so these options settle it.
+    is_table = options.format in (*TABLE_FORMATS, "csv", "tsv") and options.header is not None
+    found = None if is_table else text_format(text, reading)
+    if found is None and options.format in _PARSERS:
+        found = options.format
+    if found is None:
+        _expect(reading, "text", *TABLE_FORMATS, "csv", "tsv")
+        return read_text_table(text, reading, options.delimiter or delimiter)
+    _expect(reading, f"a {found} file", found)
+    reading.refuse_options(f"a {found} file", *_TABLE_OPTIONS)
+    return _PARSERS[found](text, reading)
+
+
+def _read_written(text: str, marker: Marker, reading: Reading) -> Network:
+    is_table = not text.startswith(("%", "<")) and "\ngraph [\n" not in text
+    found = None if is_table else text_format(text, reading)
+    if found is None:
+        _expect(reading, "a list of edges", "edgelist", "csv", "tsv")
+    else:
+        _expect(reading, f"a {found} file", found)
+        reading.refuse_options(f"a {found} file", *_TABLE_OPTIONS)
+    if text[0] in "#%" and found != "gml" and not text.endswith("\n"):
+        raise changed("this line has no end", reading, text.count("\n") + 1)
+
+    def parse(as_written: Reading) -> tuple[Edges, Nodes | None]:
+        if found is None:
+            return parse_table(text, marker, as_written)
+        nodes = read_nodes(marker, records_in_comments(text), as_written)
+        return _PARSERS[found](text, as_written), nodes
+
+    return read_written(marker, parse, reading)
+
+
+def text_format(text: str, reading: Reading) -> str | None:
+    """Return the format that the text announces, or None for a table."""
+    if re.match(r"\s*<[?!]|\s*<(?:\w+:)?(?:graphml|gexf)\b", text):
+        return _xml_format(text, reading)
+    if _SIGNATURES["mtx"].match(text):
+        return "mtx"
+    head = _without_comments(text)
+    for pattern, kind in _OTHERS.items():
+        if re.match(pattern, head, re.IGNORECASE):
+            raise reading.error(f"this is {kind}.", 1)
+    return next((name for name, pattern in _SIGNATURES.items() if pattern.match(head)), None)
+
+
+def _xml_format(text: str, reading: Reading) -> str:
+    root = re.match(_XML_PROLOG + r"<(?:!DOCTYPE\s+|\w+:)?(\w+)", text, re.DOTALL | re.IGNORECASE)
+    name = root[1].lower() if root else ""
+    if name == "html":
+        raise reading.error(f"this is {_WEB_PAGE}.", 1)
+    # Any other XML goes to the GraphML parser, which says what is wrong with it and where.
+    return "gexf" if name == "gexf" else "graphml"
+
+
+def _without_comments(text: str) -> str:
+    kept, size = [], 0
+    for _, line in lines(text):
+        if (line := line.strip()) and line[0] not in "#%":
+            kept.append(line[:_HEAD])
+            size += len(line)
+            if size > _HEAD or len(kept) > 200:
+                break
+    return "\n".join(kept)

@@ -1,0 +1,225 @@
+"""The configuration model and its relatives: random networks with given degrees."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epitheory._checks import whole_number
+from epitheory._types import Ints, Seed
+from epitheory.networks.csr import check_size
+from epitheory.networks.generators.degrees import (
+    as_degrees,
+    cutoff,
+    draw_degrees,
+    why_not_graphical,
+)
+from epitheory.networks.generators.sampling import sample_rows
+from epitheory.networks.network import Network, call, seeded
+
+_MAX_SEQUENCES = 100
+
+_MAX_EDGES_CHECKED = 2e7
+_MIN_ROUNDS = 200
+
+
+def configuration(degrees: ArrayLike, *, multigraph: bool = False, rng: Seed = None) -> Network:
+    r"""Return a random network with exactly these degrees and no self-loops.
+
+    Parameters
+    ----------
+    degrees
+        The degree of each node. A sequence that no such network has is refused at once.
+    multigraph
+        Whether to allow parallel edges.
+    rng
+        The seed.
+
+    Notes
+    -----
+    The target is the uniform law over the matchings of stubs that make no loop and, for a simple
+    graph, no parallel edge. All simple graphs are then equally likely, and a multigraph has a
+    probability proportional to :math:`1 / \prod_{i<j} A_{ij}!`. No edge is ever erased.
+
+    The law is exact for simple graphs of up to 12 nodes and multigraphs of up to 20 edges, and
+    for larger sparse ones where redrawing the whole matching soon succeeds. Otherwise defects are
+    switched away, and the result is mixed by a Markov chain that has the target as its stationary
+    law: the sample is then close to uniform, but not exactly so.
+
+    Examples
+    --------
+    >>> configuration([3, 3, 2, 2, 1, 1], rng=1).degrees.tolist()
+    [3, 3, 2, 2, 1, 1]
+    """
+    sequence = as_degrees(degrees)
+    seed, generator = seeded(rng)
+    origin = call("configuration", sequence, multigraph=multigraph, rng=seed)
+    return _with_degrees(sequence, multigraph, generator, origin)
+
+
+def power_law(
+    n: int,
+    exponent: float,
+    *,
+    k_min: int = 3,
+    k_max: float | str = "structural",
+    multigraph: bool = False,
+    rng: Seed = None,
+) -> Network:
+    """Return the `configuration` model on degrees from `power_law_degrees`.
+
+    One seed gives the same degrees here, with or without `multigraph`, as in `power_law_degrees`,
+    unless they are not graphical: they are then drawn again, with a note.
+
+    Examples
+    --------
+    >>> power_law(1000, 2.7, rng=1).origin
+    "power_law(1000, 2.7, k_min=3, k_max='structural', multigraph=False, rng=1)"
+    """
+    largest = cutoff(n, exponent, k_min, k_max)
+    if largest >= n and not multigraph:
+        raise ValueError(
+            f"k_max={largest:,} is too large for a simple graph of {n:,} nodes. Use at most "
+            f"{n - 1:,}, or multigraph=True."
+        )
+    seed, generator = seeded(rng)
+    origin = call(
+        "power_law", n, exponent, k_min=k_min, k_max=k_max, multigraph=multigraph, rng=seed
+    )
+    notes: tuple[str, ...] = ()
+    for draws in range(1, _MAX_SEQUENCES + 1):
+        degrees = draw_degrees(n, exponent, k_min, largest, generator)
+        if why_not_graphical(degrees, multigraph=multigraph) is None:
+            return _with_degrees(degrees, multigraph, generator, origin, notes)
+        notes = (f"Drew the degrees {draws + 1} times before they were graphical.",)
+    raise ValueError(
+        f"Degrees with exponent {exponent} up to {largest:,} were not graphical in "
+        f"{_MAX_SEQUENCES} draws. Lower k_max, raise the exponent, or use multigraph=True."
+    )
+
+
+def random_regular(
+    n: int, degree: int, *, hub_degree: int | None = None, rng: Seed = None
+) -> Network:
+    """Return a random simple graph of `n` nodes that all have the same degree.
+
+    With `hub_degree`, node 0 has that degree instead: the immersed hub of :cite:t:`silva2022`.
+    `configuration` says how uniform the sample is.
+
+    Examples
+    --------
+    >>> random_regular(8, 3, hub_degree=5, rng=1).degrees.tolist()
+    [5, 3, 3, 3, 3, 3, 3, 3]
+    """
+    n, degree = whole_number("n", n, at_least=1), whole_number("degree", degree, at_least=0)
+    hub = {} if hub_degree is None else {"hub_degree": hub_degree}
+    first = degree if hub_degree is None else whole_number("hub_degree", hub_degree, at_least=0)
+    check_size(n, (total := (n - 1) * degree + first))
+    if max(degree, first) >= n or total % 2:
+        raise ValueError(
+            f"These degrees are not graphical: each must be below n={n:,}, and their sum, "
+            f"{total:,}, must be even. Change n or a degree."
+        )
+    degrees = np.full(n, degree, dtype=np.int64)
+    degrees[0] = first
+    seed, generator = seeded(rng)
+    origin = call("random_regular", n, degree, **hub, rng=seed)
+    return _with_degrees(degrees, False, generator, origin)
+
+
+def annealed(degrees: ArrayLike) -> Network:
+    """Return a network that has these degrees but no fixed edges.
+
+    At every use, an edge's far end is drawn anew, in proportion to degree. Memory is linear in
+    the number of nodes.
+
+    Examples
+    --------
+    >>> annealed([4, 1, 1, 1, 1])
+    <Network: 5 nodes, 4 edges, annealed>
+    """
+    sequence = as_degrees(degrees)
+    if not sequence.any():
+        raise ValueError("An annealed network needs at least one node of positive degree.")
+    return Network(
+        labels=range(sequence.size), origin=call("annealed", sequence), _annealed_degrees=sequence
+    )
+
+
+def _with_degrees(
+    degrees: Ints,
+    multigraph: bool,
+    rng: np.random.Generator,
+    origin: str,
+    notes: tuple[str, ...] = (),
+) -> Network:
+    check_size(degrees.size, int(degrees.sum()))
+    if reason := why_not_graphical(degrees, multigraph=multigraph):
+        raise ValueError(f"These degrees are not graphical: {reason}")
+    rows = sample_rows(degrees, multigraph, rng)
+    return Network(labels=range(degrees.size), origin=origin, notes=notes, _csr=rows)
+
+
+def clustered(degrees: ArrayLike, triangles: ArrayLike, *, rng: Seed = None) -> Network:
+    """Return a random simple graph with these degrees, and triangles planted at each node.
+
+    Parameters
+    ----------
+    degrees
+        The degree of each node, which is kept exactly. Each triangle takes two of its edges.
+    triangles
+        The number of planted triangles at each node; their sum must be a multiple of 3. Others
+        may form by chance.
+    rng
+        The seed.
+
+    Notes
+    -----
+    Corners are grouped in threes and the remaining stubs in twos, as in the model named in
+    Sec. 2.4.4 of :cite:t:`arruda2018`. Groups that make a loop or repeat an edge are drawn again,
+    together with as many others. This suits sparse graphs, and is not exactly uniform.
+
+    Examples
+    --------
+    >>> from epitheory.networks import clustering
+    >>> clustering(clustered([2] * 6, [1] * 6, rng=1)).tolist()  # two triangles
+    [1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
+    """
+    sequence, planted = as_degrees(degrees), as_degrees(triangles, "triangles")
+    if sequence.shape != planted.shape or (2 * planted > sequence).any() or planted.sum() % 3:
+        raise ValueError(
+            "Give one number of triangles for each node, at most half its degree, and with a sum "
+            "that is a multiple of 3."
+        )
+    n = sequence.size
+    check_size(n, int(sequence.sum()))
+    if reason := why_not_graphical(sequence, multigraph=False):
+        raise ValueError(f"These degrees are not graphical: {reason}")
+    seed, generator = seeded(rng)
+    trios = generator.permutation(np.repeat(np.arange(n), planted)).reshape(-1, 3)
+    pairs = generator.permutation(np.repeat(np.arange(n), sequence - 2 * planted)).reshape(-1, 2)
+    for _ in range(max(_MIN_ROUNDS, int(_MAX_EDGES_CHECKED / (sequence.sum() + 2000)))):
+        tails = np.concatenate((trios.ravel(), pairs[:, 0]))
+        heads = np.concatenate((np.roll(trios, 1, axis=1).ravel(), pairs[:, 1]))
+        if not (defects := _defects(tails, heads, n)).size:
+            origin = call("clustered", sequence, planted, rng=seed)
+            return replace(Network.from_edges(tails, heads, labels=range(n)), origin=origin)
+        _regroup(trios, defects[defects < trios.size] // 3, generator)
+        _regroup(pairs, defects[defects >= trios.size] - trios.size, generator)
+    raise ValueError(
+        "No simple graph with these degrees and triangles was found; there may be none. Use fewer "
+        "triangles, smaller hubs or more nodes."
+    )
+
+
+def _defects(tails: Ints, heads: Ints, n: int) -> Ints:
+    """Return the edges that are loops or have a twin."""
+    keys = np.minimum(tails, heads) * n + np.maximum(tails, heads)
+    ordered = np.sort(keys)
+    return np.flatnonzero((tails == heads) | np.isin(keys, ordered[1:][np.diff(ordered) == 0]))
+
+
+def _regroup(groups: Ints, faulty: Ints, rng: np.random.Generator) -> None:
+    if faulty.size:
+        rows = np.union1d(faulty, rng.integers(len(groups), size=faulty.size))
+        groups[rows] = rng.permutation(groups[rows].ravel()).reshape(rows.size, -1)

@@ -1,1 +1,0 @@
-"""Measures that networkx lacks or cannot take on a million nodes."""

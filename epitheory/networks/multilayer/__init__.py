@@ -1,1 +1,0 @@
-"""Networks with a layer for each node. `epitheory.networks` exports the functions."""

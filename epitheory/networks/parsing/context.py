@@ -1,0 +1,164 @@
+"""What every parser shares: the options, the notes, and the form of a refusal."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from epitheory._checks import one_of, positive_number, whole_number
+
+TABLE_FORMATS = ("edgelist", "contacts", "multilayer", "matrix", "adjlist")
+CONTAINERS = ("csv", "tsv", "xlsx")
+"""These hold a table of any kind."""
+FORMATS = (*TABLE_FORMATS, *CONTAINERS, "mtx", "gml", "graphml", "gexf", "pajek", "npz")
+
+MAX_NODES = 100_000_000
+MAX_LINE_LENGTH = 2**24
+MAX_DEPTH = 100
+
+
+class ReadError(ValueError):
+    """The input is damaged or ambiguous."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `read_network`, checked."""
+
+    directed: bool = False
+    weights: bool | str | int = False
+    multigraph: bool = False
+    layers: bool | str | int = False
+    coupling: float | None = None
+    format: str | None = None
+    columns: tuple[str | int, ...] | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    comments: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    max_nodes: int = MAX_NODES
+    max_bytes: int | None = None
+    max_line_length: int = MAX_LINE_LENGTH
+    max_depth: int = MAX_DEPTH
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.header, bool | None):  # to pandas, header=0 means that there is one
+            raise ValueError(f"header must be True or False; got {self.header!r}.")
+        for name in ("directed", "multigraph"):
+            if getattr(self, name) not in (True, False, None):
+                raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        for name in ("max_nodes", "max_bytes", "max_line_length", "max_depth"):
+            if name != "max_bytes" or self.max_bytes is not None:
+                whole_number(name, getattr(self, name), at_least=1)
+        if self.format is not None:
+            one_of("format", self.format, FORMATS)
+        if self.coupling is not None:
+            positive_number("coupling", self.coupling, or_zero=True)
+            if self.layers is False:
+                raise ValueError("A coupling joins layers, so it needs layers=True.")
+        self._check_columns()
+        self._check_spelling()
+
+    def _check_columns(self) -> None:
+        for name in ("weights", "layers"):
+            if not isinstance(value := getattr(self, name), bool) and not _is_column(value):
+                raise ValueError(
+                    f"{name} must be True, False, or a column's name or position; got {value!r}."
+                )
+        ends = self.columns
+        if ends is not None and not (
+            isinstance(ends, tuple) and len(ends) == 2 and all(map(_is_column, ends))
+        ):
+            raise ValueError(
+                "columns must give the two columns of nodes, by name or by position from 0, as in "
+                f"columns=(1, 2); got {ends!r}."
+            )
+
+    def _check_spelling(self) -> None:
+        mark = self.delimiter
+        if mark is not None and (not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n\0'):
+            raise ValueError(f"delimiter must be one character, such as ';'; got {mark!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ','; got {self.decimal!r}.")
+        if not isinstance(self.comments, str | None):
+            raise ValueError(f"comments must be text, such as '#%'; got {self.comments!r}.")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "".encode(self.encoding)
+            except (LookupError, TypeError, UnicodeError):
+                raise ValueError(
+                    f"Unknown encoding {self.encoding!r}. Give a name such as 'cp1251'."
+                ) from None
+
+
+def _is_column(value: object) -> bool:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value) >= 0
+    return isinstance(value, str)
+
+
+@dataclass
+class Reading:
+    """One call of `read_network`."""
+
+    name: str
+    options: Options
+    notes: list[str] = field(default_factory=list)
+    unit: str = "line"
+    """What a position in this input is called."""
+
+    def note(self, text: str) -> None:
+        """Record a guess, or something merged or dropped."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def error(self, cause: str, line: int | None = None) -> ReadError:
+        """Return the error to raise, with the file and the line in front of the cause."""
+        place = self.name if line is None else f"{self.name}, {self.unit} {line}"
+        return ReadError(f"{place}: {cause}")
+
+    def refuse_options(self, kind: str, *names: str) -> None:
+        """Refuse those of the named options that were given, since `kind` has no use for them."""
+        for name in names:
+            if (value := getattr(self.options, name)) is not None:
+                raise self.error(f"{name}={value!r} does not apply to {kind}. Leave it out.")
+
+    def check_size(self, count: int, what: str = "nodes", line: int | None = None) -> None:
+        """Refuse a size that costs the file a few bytes and would cost us much memory."""
+        if count > self.options.max_nodes:
+            raise self.error(
+                f"it asks for {count:,} {what}, past the limit of {self.options.max_nodes:,}. If "
+                "that is right, raise max_nodes.",
+                line,
+            )
+
+    def check_depth(self, depth: int, line: int | None = None) -> None:
+        """Refuse nesting that is past the limit."""
+        if depth > self.options.max_depth:
+            raise self.error(
+                f"the nesting is deeper than the limit of {self.options.max_depth:,}. If that is "
+                "right, raise max_depth.",
+                line,
+            )
+
+
+def shown(value: object) -> str:
+    """Quote a piece of the input for a message, briefly and without control characters."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@contextmanager
+def library_errors(kind: str, reading: Reading) -> Iterator[None]:
+    """Report as ours whatever another library's parser raises on a damaged file."""
+    try:
+        yield
+    except (ReadError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).splitlines()[0][:100] if str(error) else type(error).__name__
+        raise reading.error(f"the {kind} is cut off or damaged ({cause}).") from None
