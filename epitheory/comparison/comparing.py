@@ -129,8 +129,7 @@ def _cautions(
     results: Mapping[str, Threshold | SteadyState],
 ) -> list[str]:
     """Return one note for each reason to distrust some of the theories."""
-    from epitheory.meanfield.indicators import Indicators
-    from epitheory.meanfield.misleading import reasons_against
+    from epitheory.meanfield.analysis.cautions import Indicators, reasons_against
 
     titles: dict[str, list[str]] = {}
     if indicators := Indicators.of(process, network, results):

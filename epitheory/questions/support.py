@@ -48,7 +48,8 @@ class Route(Protocol):
 
 def route_of(method: Method) -> Route:
     """Import the method's route, so that asking a theory does not load the simulator."""
-    return cast(Route, importlib.import_module(f"epitheory.{method.route}.answers"))
+    module = "route" if method.route == "meanfield" else "answers"
+    return cast(Route, importlib.import_module(f"epitheory.{method.route}.{module}"))
 
 
 def obstacle(

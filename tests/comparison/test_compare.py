@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 import epitheory as et
-from epitheory.meanfield import answers
+from epitheory.meanfield import route
 
 K7 = nx.complete_graph(7)
 
@@ -72,7 +72,7 @@ def test_a_theory_that_fails_is_noted_and_the_rest_are_kept(monkeypatch):
     def fail(*_):
         raise et.ConvergenceError("It did not converge.")
 
-    monkeypatch.setattr(answers, "steady_state", fail)
+    monkeypatch.setattr(route, "steady_state", fail)
     table = et.compare(et.SIS(0.3), K7, methods=["qmf", "exact"])
 
     assert (list(table), table.notes) == (["exact"], ("QMF is left out. It did not converge.",))

@@ -13,7 +13,8 @@ from scipy.integrate import solve_ivp
 import epitheory as et
 from epitheory import Contact, Process, Spontaneous, Unknown
 from epitheory._errors import ConvergenceError
-from epitheory.meanfield import fixed_point, pair_threshold
+from epitheory.meanfield.solvers import steady_state
+from epitheory.meanfield.theories import pqmf
 from epitheory.processes import Gamma
 from epitheory.processes.discrete import Asynchronous
 from tests.meanfield.graphs import (
@@ -240,7 +241,7 @@ def test_a_node_that_never_recovers_keeps_the_infection_alive():
 
 
 def test_an_unconverged_steady_state_is_an_error(monkeypatch):
-    monkeypatch.setattr(fixed_point, "_MAX_NEWTON_STEPS", 1)
+    monkeypatch.setattr(steady_state, "_MAX_NEWTON_STEPS", 1)
     with pytest.raises(ConvergenceError, match="did not converge"):
         et.steady_state(et.SIS(0.15), KARATE, method="qmf")
 
@@ -252,13 +253,13 @@ def test_immunity_that_never_wanes_at_some_nodes_leaves_no_steady_state():
 
 
 def test_a_pair_threshold_that_would_not_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(pair_threshold, "MAX_LINK_ENTRIES", 100)
+    monkeypatch.setattr(pqmf, "MAX_LINK_ENTRIES", 100)
     with pytest.raises(ValueError, match="matrix entries"):
         et.threshold(two_courses(Unknown()), KARATE, method="pqmf")
 
 
 def test_the_other_methods_go_on_where_the_pair_threshold_is_too_large(monkeypatch):
-    monkeypatch.setattr(pair_threshold, "MAX_LINK_ENTRIES", 10)
+    monkeypatch.setattr(pqmf, "MAX_LINK_ENTRIES", 10)
     table = et.compare(two_courses(Unknown()), nx.complete_graph(5), methods=["pqmf", "exact"])
 
     assert list(table) == ["exact"]
@@ -267,7 +268,7 @@ def test_the_other_methods_go_on_where_the_pair_threshold_is_too_large(monkeypat
 
 def test_a_trial_step_to_an_extreme_rate_does_not_end_the_search(monkeypatch):
     # The first guess at the eigenvector sits on the star, and persists at no rate.
-    monkeypatch.setattr(pair_threshold, "MAX_LINK_ENTRIES", 10)
+    monkeypatch.setattr(pqmf, "MAX_LINK_ENTRIES", 10)
     leaves = 3000
 
     rate = et.threshold(et.SIS(), nx.star_graph(leaves), method="pqmf").rate

@@ -8,9 +8,9 @@ import pytest
 
 import epitheory as et
 from epitheory.comparison import comparing
-from epitheory.meanfield.memory import solver
-from epitheory.meanfield.memory.clock import Clock
-from epitheory.meanfield.shape import Shape
+from epitheory.meanfield.base.indexed_process import IndexedProcess
+from epitheory.meanfield.theories.memory import stationary
+from epitheory.meanfield.theories.memory.clock import Clock
 from tests.meanfield.graphs import DIRECTED, KARATE, LAYERS, MULTI, WEIGHTED
 
 SIS, SIRS = et.SIS(), et.SIRS(waning=0.4, recovery=1.3)
@@ -33,7 +33,7 @@ every_case = pytest.mark.parametrize(("process", "graph"), CASES.values(), ids=C
 
 
 def refined(process, stages, clock=None):
-    return Clock.of(Shape(process), stages, clock).table
+    return Clock.of(IndexedProcess(process), stages, clock).table
 
 
 def summed(fractions, state):
@@ -163,7 +163,7 @@ def test_an_unstable_steady_state_is_flagged():
 
 
 def test_an_unconverged_iteration_gives_no_number(monkeypatch):
-    monkeypatch.setattr(solver, "_MAX_SWEEPS", 3)
+    monkeypatch.setattr(stationary, "_MAX_SWEEPS", 3)
     with pytest.raises(et.ConvergenceError, match="did not converge"):
         prevalence(SIS.at(0.3), KARATE)
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import epitheory as et
-from epitheory.meanfield import sir
-from epitheory.meanfield.runge_kutta import RungeKutta
+from epitheory.meanfield.solvers import trajectory
+from epitheory.meanfield.solvers.trajectory import RungeKutta
 from tests.meanfield import printed
 from tests.meanfield.graphs import DIRECTED, KARATE, LAYERS, WEIGHTED
 
@@ -38,7 +38,7 @@ def test_the_fixed_point_of_sir_is_where_its_equations_end(
     process, network, method, initial, monkeypatch
 ):
     found = et.final_size(process, network, method=method, initial=initial)
-    monkeypatch.setattr(sir, "_MAX_SWEEPS", 0)
+    monkeypatch.setattr(trajectory, "_MAX_SWEEPS", 0)
     integrated = et.final_size(process, network, method=method, initial=initial)
     assert_allclose(found.activity, integrated.activity, atol=1e-9)
     assert not np.array_equal(found.activity, integrated.activity)  # two routes were taken

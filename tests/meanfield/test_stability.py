@@ -7,7 +7,7 @@ from scipy.optimize import fsolve
 
 import epitheory as et
 from epitheory import Contact, Process, Spontaneous
-from epitheory.meanfield import stability
+from epitheory.meanfield.solvers import stability
 from tests.meanfield.graphs import KARATE, random_table
 
 K5 = nx.complete_graph(5)

@@ -1,0 +1,110 @@
+"""The growth of a rare infection, beyond what `threshold` reports."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from epitheory.meanfield.analysis import check_rates, check_theory
+from epitheory.meanfield.base.next_generation import EndlessInfectionError, NextGenerationMatrix
+from epitheory.meanfield.solvers.threshold import find_threshold, leading_mode
+from epitheory.meanfield.theories import theory_of
+from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Method, as_method
+from epitheory.networks.convert import as_network
+from epitheory.networks.multilayer import node_numbers
+from epitheory.networks.network import Network, NetworkLike
+from epitheory.processes import Synchronous
+from epitheory.processes.discrete import AnyProcess
+
+
+def reproduction_number(
+    process: AnyProcess, network: NetworkLike, *, method: Method | str
+) -> float:
+    r"""Return R0, the factor by which a rare infection grows from one generation to the next.
+
+    Parameters
+    ----------
+    process
+        A process with all its rates given.
+    network
+        A `Network`, a networkx graph or a SciPy sparse matrix.
+    method
+        ``"mf"``, ``"hmf"``, ``"qmf"``, ``"rdmp"`` or ``"mmca"``, or the object for one.
+
+    Returns
+    -------
+    float
+        The leading eigenvalue of the theory's next-generation matrix. It is 1 at the theory's
+        threshold, and infinite if a lone infection never ends.
+
+    Notes
+    -----
+    For SIS and SIR in MF theory, :math:`R_0 = \langle k \rangle \lambda / \mu`, Eq. (71) of
+    :cite:t:`arruda2018`.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks
+    >>> round(reproduction_number(SIS(0.5), networks.complete(5), method="mf"), 9)  # 4 * 0.5
+    2.0
+    """
+    theory, network = as_method(method), as_network(network)
+    if not isinstance(theory, MF | HMF | QMF | RDMP | MMCA):
+        raise ValueError(
+            f"The method {theory.key!r} has no generations of infection to count. Use one of: mf, "
+            "hmf, qmf, rdmp, mmca."
+        )
+    check_rates(process, network, unknown=False)
+    check_theory("threshold", process, network, theory)
+    try:
+        return leading_mode(theory_of(process, network, theory).generation()).value
+    except EndlessInfectionError:
+        return math.inf
+
+
+def aggregate_threshold(process: AnyProcess, network: Network) -> float:
+    r"""Return the threshold of independent nodes once each node's copies are merged into one.
+
+    Parameters
+    ----------
+    process
+        A process with an unknown rate. The theory is MMCA if it is `Synchronous`, and else QMF.
+    network
+        A network with layers.
+
+    Notes
+    -----
+    A merged node acts as one of its copies, chosen uniformly. For SIS this is Eq. (149) of
+    :cite:t:`arruda2018` with the normalised projection, their Eq. (55). On an undirected network
+    it is never below the threshold of the whole, their Eq. (150).
+
+    Examples
+    --------
+    >>> from epitheory import SIS, Synchronous, networks
+    >>> layers = networks.multiplex([networks.complete(4), networks.complete(4)])
+    >>> round(aggregate_threshold(Synchronous(SIS(recovery=0.4)), layers), 9)  # 0.4 / (3 + 1)
+    0.1
+    """
+    network = as_network(network)
+    if network.layers is None or network.is_annealed:
+        raise ValueError("The network has no layers to merge. Build it with networks.multiplex.")
+    check_rates(process, network, unknown=True)
+    theory = MMCA() if isinstance(process, Synchronous) else QMF()
+    check_theory("threshold", process, network, theory)
+    names, node = node_numbers(network)
+
+    def merged(generation: NextGenerationMatrix) -> NextGenerationMatrix:
+        size = generation.matrix.shape[0]
+        if size < network.n_nodes:  # nothing infects
+            return generation
+        parts = (np.arange(size // node.size)[:, None] * len(names) + node).ravel()
+        summing = sparse.csr_array((np.ones(size), parts, np.arange(size + 1)))
+        averaging = sparse.diags_array(1 / np.bincount(parts)) @ summing.T
+        matrix = sparse.csr_array(averaging @ generation.matrix @ summing)
+        return NextGenerationMatrix(matrix, lambda vector: vector)
+
+    prepared = theory_of(process, network, theory)
+    result = find_threshold(
+        lambda rate: merged(prepared.generation(rate)), prepared.limits(), process, theory
+    )
+    return float(result.rate)

@@ -1,0 +1,1 @@
+"""What the theories and their solvers are built from."""

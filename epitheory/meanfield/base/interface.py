@@ -1,0 +1,121 @@
+"""What the solvers need from a theory, once every rate is a number."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+
+from epitheory._types import Floats
+from epitheory.meanfield.base.chains import Classes, Moves, drift
+from epitheory.meanfield.base.indexed_process import IndexedProcess
+from epitheory.meanfield.base.next_generation import NextGenerationMatrix
+
+
+class Equations(ABC):
+    """One theory for one table on one network.
+
+    A *law* holds the probability of [state, class of nodes].
+    """
+
+    indexed: IndexedProcess
+    classes: Classes
+
+    @property
+    def is_linearisable(self) -> bool:
+        """Whether `generation` exists."""
+        return self.indexed.has_disease_free_state
+
+    @abstractmethod
+    def generation(self) -> NextGenerationMatrix:
+        """Linearise at the disease-free state."""
+
+    @abstractmethod
+    def disease_free(self) -> Floats:
+        """Return the law without infection."""
+
+    @abstractmethod
+    def guess(self) -> Floats:
+        """Return unknowns of the steady state, in rows of like size, for much infection."""
+
+    @abstractmethod
+    def update(self, unknowns: Floats) -> Floats:
+        """Let everything settle while `unknowns` are held; the steady state is a fixed point."""
+
+    @abstractmethod
+    def settled(self, unknowns: Floats) -> Floats:
+        """Return the law that goes with these unknowns."""
+
+    def cleared(self, unknowns: Floats, extinct: float) -> Floats:
+        """Return the unknowns, rid of an infection that is below `extinct` and cannot come back.
+
+        Only unknowns that do not vanish with the infection need this.
+        """
+        return unknowns
+
+    def steady_variables(self, unknowns: Floats) -> Floats:
+        """Return the variables that go with these unknowns."""
+        return self.settled(unknowns).ravel()
+
+    def variables(self, law: Floats) -> Floats:
+        """Return the variables of independent nodes with this law, as one vector."""
+        return law.flatten()
+
+    @abstractmethod
+    def change(self, variables: Floats) -> Floats:
+        """Return the change of the variables in unit time, or in one step."""
+
+    def mostly_active(self) -> Floats:
+        """Return a law with every state present, but little outside the active ones."""
+        law = np.full((self.indexed.n_states, len(self.classes)), 0.1)
+        law[self.indexed.active] = 1.0
+        return law / law.sum(axis=0)  # type: ignore[no-any-return]
+
+
+class OdeSystem(Equations):
+    """Equations in continuous time. Their variables are one vector, which starts with the law."""
+
+    @abstractmethod
+    def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
+        """Return the time derivative of the variables, and the moves of the law."""
+
+    def write_derivative(self, variables: Floats, change: Floats) -> Moves:
+        """Like `derivative`, into an array that the caller holds."""
+        change[:], moves = self.derivative(variables)
+        return moves
+
+    def ever_infected(self, law: Floats) -> Floats | None:
+        """For a table of the shape of SIR, return who is ever infected, if there is a shortcut."""
+        return None
+
+    @abstractmethod
+    def stiff_part(self, variables: Floats) -> sparse.coo_array:
+        """Return the Jacobian with the forces held fixed, which has all the fast rates."""
+
+    def change(self, variables: Floats) -> Floats:
+        return self.derivative(variables)[0]
+
+    @property
+    def law_size(self) -> int:
+        """How many of the first variables `law` needs."""
+        return self.indexed.n_states * len(self.classes)
+
+    def law(self, variables: Floats) -> Floats:
+        """Return the law, as a view."""
+        return variables[: self.law_size].reshape(self.indexed.n_states, -1)
+
+
+class DiscreteMap(Equations):
+    """Equations in discrete time. Their variables are the law."""
+
+    @abstractmethod
+    def moves(self, law: Floats) -> Moves:
+        """Return the probability of each change of state in one step from this law."""
+
+    def step(self, law: Floats) -> tuple[Floats, Moves]:
+        """Return the law one step later, and the moves that led there."""
+        moves = self.moves(law)
+        return np.maximum(law + drift(moves, law), 0.0), moves
+
+    def change(self, variables: Floats) -> Floats:
+        law = variables.reshape(self.indexed.n_states, -1)
+        return drift(self.moves(law), law).ravel()

@@ -1,0 +1,54 @@
+"""The mean-field route: each question, answered by any theory."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+from epitheory._initial import Start
+from epitheory._types import Floats
+from epitheory.meanfield.theories import equivalent_method, theory_of, why_unsupported
+from epitheory.methods import Method
+from epitheory.networks.network import Network
+from epitheory.processes.discrete import AnyProcess
+from epitheory.results import FinalSize, Result, SteadyState, Threshold, Trajectory
+
+__all__ = ["final_size", "obstacle", "steady_state", "threshold", "trajectory", "why_unsupported"]
+
+obstacle = why_unsupported
+
+_Result = TypeVar("_Result", bound=Result)
+
+
+def threshold(
+    process: AnyProcess, network: Network, method: Method, hint: float | None
+) -> Threshold:
+    """Return the rate at which the disease-free state turns unstable. No hint is needed."""
+    return _noted(theory_of(process, network, method).threshold(), network, method)
+
+
+def steady_state(process: AnyProcess, network: Network, method: Method) -> SteadyState:
+    """Return the endemic fixed point, or below the threshold the disease-free state."""
+    return _noted(theory_of(process, network, method).steady_state(), network, method)
+
+
+def trajectory(
+    process: AnyProcess, network: Network, method: Method, start: Start, times: Floats
+) -> Trajectory:
+    """Return the theory's probabilities in time, from independent nodes."""
+    return _noted(theory_of(process, network, method).trajectory(start, times), network, method)
+
+
+def final_size(process: AnyProcess, network: Network, method: Method, start: Start) -> FinalSize:
+    """Return the fraction of nodes that are ever active."""
+    return _noted(theory_of(process, network, method).final_size(start), network, method)
+
+
+def _noted(result: _Result, network: Network, method: Method) -> _Result:
+    """Add a note if a simpler theory answered for `method`."""
+    plain = equivalent_method(method, network)
+    if plain is method:
+        return result
+    note = (
+        "An annealed network draws its edges anew at each use, so neighbours are not correlated "
+        f"and {method.title} is {plain.title}."
+    )
+    return replace(result, notes=(note, *result.notes))

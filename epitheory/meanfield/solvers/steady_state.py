@@ -1,0 +1,232 @@
+"""Steady states by Newton's method, which does not slow down near the threshold.
+
+A theory's `Equations.update` is a map whose fixed points are its steady states. Each Newton step is
+solved by GMRES with finite differences of that map, so no Jacobian is stored.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import linalg
+
+from epitheory._errors import ConvergenceError, TooLargeError
+from epitheory._progress import progress_bar
+from epitheory._types import Floats
+from epitheory.meanfield.base.chains import Classes
+from epitheory.meanfield.base.indexed_process import IndexedProcess
+from epitheory.meanfield.base.interface import Equations, OdeSystem
+from epitheory.meanfield.base.next_generation import EndlessInfectionError
+from epitheory.meanfield.solvers import stability
+from epitheory.meanfield.solvers.threshold import leading_mode
+from epitheory.networks.spectra import ipr
+from epitheory.results import Estimate, SteadyState
+
+_RTOL = 1e-9
+"""The size of the last step, which leaves an error about a thousand times smaller."""
+_MAX_NEWTON_STEPS = 100
+_MAX_FAILED_SOLVES = 6
+_KRYLOV_BYTES = 400_000_000
+_CRITICAL = 1e-11
+"""A growth factor this close to 1 cannot be told from it."""
+_EXTINCT = 1e-11
+
+UNTESTED = "On so large a network the steady state is not tested against lasting waves."
+UNSTABLE = (
+    "This fixed point is unstable: the theory leaves it for lasting waves or another state. "
+    "Ask for a trajectory."
+)
+
+Update = Callable[[Floats], Floats]
+
+
+class Steady(NamedTuple):
+    """A fixed point, what a reader should know, and False if it was found to be unstable."""
+
+    law: Floats
+    notes: tuple[str, ...]
+    stable: bool = True
+
+
+def steady_law(equations: Equations) -> Steady:
+    """Return the steady law. Below the threshold it is exactly the disease-free one."""
+    indexed = equations.indexed
+    spreads, notes = _spreads(equations)
+    if spreads is False:
+        return Steady(equations.disease_free(), _other_states(indexed))
+
+    with progress_bar("steady state", unit="sweep") as bar:
+
+        def update(unknowns: Floats) -> Floats:
+            bar.update()
+            return equations.update(unknowns)
+
+        unknowns = equations.guess()
+        if unknowns.size:
+            # Newton's method finds unstable states too. Where strains may compete, iterating
+            # first lets the winner emerge.
+            unknowns = _iterated(update, unknowns, 500 if len(indexed.entries) > 1 else 6)
+            may_die_out = spreads is None and indexed.has_disease_free_state
+            unknowns = _newton(equations, update, unknowns, may_die_out=may_die_out)
+    law = equations.settled(unknowns)
+    if law[indexed.active].max() >= _EXTINCT:
+        return _tested(equations, unknowns, Steady(law, notes))
+    if spreads and unknowns.max(initial=0.0) < _EXTINCT**2:
+        raise ConvergenceError(
+            "The infection can invade but has no steady state, as when some nodes never become "
+            "susceptible again. The outcome depends on the start, so ask for a trajectory."
+        )
+    if spreads is None and indexed.has_disease_free_state:
+        return Steady(equations.disease_free(), notes or _other_states(indexed))
+    if spreads is None:
+        law[indexed.active], notes = 0.0, notes or _other_states(indexed)
+    return Steady(law, notes)
+
+
+def _tested(equations: Equations, unknowns: Floats, found: Steady) -> Steady:
+    """Add what is known of the stability of an endemic state."""
+    indexed = equations.indexed
+    # In SIS infection only ever helps infection, and waves need a delayed negative feedback.
+    like_sis = indexed.n_states == 2 and indexed.changes == [(0, 1)] and indexed.partners == [1]
+    if not unknowns.size or (like_sis and isinstance(equations, OdeSystem)):
+        return found
+    if unknowns.size > stability.MAX_UNKNOWNS:
+        return found._replace(notes=(*found.notes, UNTESTED))
+    if not stability.is_unstable(equations, unknowns):
+        return found
+    return Steady(found.law, (*found.notes, UNSTABLE), stable=False)
+
+
+def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:
+    """Say whether a rare infection grows, or None if no linearisation tells; and give notes."""
+    if not equations.is_linearisable:
+        return None, ()
+    try:
+        return leading_mode(equations.generation()).value > 1 + _CRITICAL, ()
+    except TooLargeError:
+        return None, ()
+    except EndlessInfectionError:
+        return None, (
+            "Some nodes never leave the active states by themselves, so the steady state may "
+            "depend on the start. A trajectory would show that.",
+        )
+
+
+def _other_states(indexed: IndexedProcess) -> tuple[str, ...]:
+    """Warn where a rare infection's dying out need not be the whole story."""
+    one_target = len({before for before, _ in indexed.changes}) <= 1
+    if one_target and indexed.touches_only_healthy and set(indexed.partners) <= set(indexed.active):
+        return ()
+    return (
+        "A rare infection dies out. But a common one changes who is there to be met, so other "
+        "steady states may be stable too. A trajectory from initial='all' would show one.",
+    )
+
+
+def _iterated(update: Update, unknowns: Floats, sweeps: int) -> Floats:
+    for _ in range(sweeps):
+        updated = update(unknowns)
+        if _is_small(updated - unknowns, unknowns, 1e-5):
+            return updated
+        unknowns = 0.8 * updated + 0.2 * unknowns  # negative feedback can oscillate otherwise
+    return unknowns
+
+
+def _newton(equations: Equations, update: Update, unknowns: Floats, *, may_die_out: bool) -> Floats:
+    failures = 0
+    for _ in range(_MAX_NEWTON_STEPS):
+        if may_die_out:
+            unknowns = equations.cleared(unknowns, _EXTINCT)
+        updated = update(unknowns)
+        if (
+            _is_small(updated - unknowns, unknowns, 4e-16)
+            or updated.max() < _EXTINCT**3
+            or (
+                may_die_out
+                and equations.settled(updated)[equations.indexed.active].max() < _EXTINCT
+            )
+        ):
+            return updated
+        step, solved = _newton_step(update, unknowns, updated)
+        proposal = np.maximum(unknowns + step, 0.0)
+        if solved and (
+            _is_small(step, unknowns, _RTOL) or _is_idle(equations, unknowns, updated, proposal)
+        ):
+            return proposal
+        failures += not solved
+        if failures == _MAX_FAILED_SOLVES:
+            break
+        # Zero is a fixed point too, and attracts Newton's method from too little infection.
+        # A row that is still growing and yet is sent towards zero needs more instead.
+        totals = unknowns.sum(axis=1)
+        misled = (updated.sum(axis=1) > totals) & (step.sum(axis=1) < -0.6 * totals)
+        if misled.any():
+            updated[misled] *= 2
+            unknowns = _iterated(update, updated, 3)
+        else:
+            unknowns = update(np.maximum(proposal, unknowns / 100))
+    raise ConvergenceError(
+        "The steady state did not converge. The equations may oscillate, or have many steady "
+        "states; ask for a trajectory."
+    )
+
+
+def _is_idle(equations: Equations, unknowns: Floats, *successors: Floats) -> bool:
+    """Tell whether all that still moves is the forces on a state that no node is in.
+
+    Those are ratios of vanishing probabilities, which need not converge and change nothing.
+    """
+    law = equations.settled(unknowns)
+    absent = law.max(axis=1) < _EXTINCT
+    return bool(absent.any()) and all(
+        _is_small(later - law, law, _RTOL / 100) and later[absent].sum() <= law[absent].sum()
+        for later in map(equations.settled, successors)
+    )
+
+
+def _newton_step(update: Update, unknowns: Floats, updated: Floats) -> tuple[Floats, bool]:
+    """Solve for the step without forming the Jacobian; also say whether that succeeded."""
+    # Relative changes keep the finite differences accurate where the activity is localised.
+    scale = np.maximum(unknowns, updated) + 1e-6 * _row_sizes(unknowns)
+
+    def apply(direction: Floats) -> Floats:
+        length = 1e-7 / (np.abs(direction).max() or 1.0)
+        change = update(unknowns + (length * direction).reshape(scale.shape) * scale)
+        change -= updated
+        change /= scale
+        return direction - change.ravel() / length
+
+    operator = linalg.LinearOperator((scale.size,) * 2, apply, dtype=np.float64)
+    residual = ((updated - unknowns) / scale).ravel()
+    norm = np.linalg.norm(residual)
+    residual /= norm  # the solvers test for breakdown in absolute terms
+    kept = min(_KRYLOV_BYTES // scale.nbytes, 200)
+    if kept >= 30:
+        solution, failed = linalg.gmres(operator, residual, rtol=1e-3, restart=kept, maxiter=5)
+    else:
+        solution, failed = linalg.bicgstab(operator, residual, rtol=1e-3, maxiter=300)
+    return norm * solution.reshape(scale.shape) * scale, not failed
+
+
+def _row_sizes(unknowns: Floats) -> Floats:
+    """Return the size of each row; one that is dying out is measured against the others."""
+    largest = unknowns.max(axis=1, keepdims=True)
+    return largest + 1e-6 * largest.max() + 1e-300  # type: ignore[no-any-return]
+
+
+def _is_small(change: Floats, unknowns: Floats, rtol: float) -> bool:
+    return bool((np.abs(change) <= rtol * _row_sizes(unknowns)).all())
+
+
+def steady_report(indexed: IndexedProcess, classes: Classes, steady: Steady) -> SteadyState:
+    """Return the steady state with this law."""
+    fractions = classes.fractions(steady.law)
+    activity = classes.spread(steady.law[indexed.infected].sum(axis=0))
+    return SteadyState(
+        prevalence=Estimate(fractions[indexed.infected].sum()),
+        fractions=dict(zip(indexed.table.states, map(Estimate, fractions), strict=True)),
+        activity=activity,
+        ipr=Estimate(ipr(activity)),
+        notes=steady.notes,
+        converged=steady.stable,
+    )

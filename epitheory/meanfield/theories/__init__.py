@@ -1,0 +1,91 @@
+"""One module for each theory, and the table that leads from a method to its theory.
+
+Each module opens with its equations for SIS or SIRS, and builds them alike for any table that it
+takes. Throughout, lambda is the rate of infection, mu that of recovery, alpha that of waning, rho
+a probability of being infected, and w_ij the rate at which an infected j infects a susceptible i.
+The sources, by their keys in references.bib:
+
+- arruda2018: de Arruda, Rodrigues and Moreno (2018)
+- cota2018: Cota, Mata and Ferreira (2018)
+- silva2022: Silva, Silva, Rodrigues and Ferreira (2022)
+- lorenzoni: Lorenzoni, Cota, Rodrigues and Ferreira
+- cantwell2025: Cantwell and Moore (2025)
+
+Where an equation differs from the printed one, docs/misprints.md says why.
+"""
+
+from typing import Any
+
+from epitheory._types import Question
+from epitheory.meanfield.base.indexed_process import IndexedProcess
+from epitheory.meanfield.solvers import PreparedTheory
+from epitheory.meanfield.theories.hmf import HMFTheory
+from epitheory.meanfield.theories.memory import MemoryTheory
+from epitheory.meanfield.theories.mf import MFTheory
+from epitheory.meanfield.theories.mmca import MMCATheory
+from epitheory.meanfield.theories.pair_hmf import PairHMFTheory
+from epitheory.meanfield.theories.pqmf import PairQMFTheory
+from epitheory.meanfield.theories.qmf import QMFTheory
+from epitheory.meanfield.theories.rdmp import RDMPTheory
+from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Memory, Method, PairHMF, PairQMF
+from epitheory.networks.network import Network
+from epitheory.processes import Process, Synchronous
+from epitheory.processes.discrete import AnyProcess
+
+THEORIES: dict[type[Method], type[PreparedTheory[Any]]] = {
+    MF: MFTheory,
+    HMF: HMFTheory,
+    PairHMF: PairHMFTheory,
+    QMF: QMFTheory,
+    PairQMF: PairQMFTheory,
+    RDMP: RDMPTheory,
+    Memory: MemoryTheory,
+    MMCA: MMCATheory,
+}
+
+
+def equivalent_method(method: Method, network: Network) -> Method:
+    """Return the theory that `method` amounts to on this network."""
+    return (network.is_annealed and THEORIES[type(method)].on_annealed) or method
+
+
+def theory_of(process: AnyProcess, network: Network, method: Method) -> PreparedTheory[Any]:
+    """Return the theory that answers for `method`, once `why_unsupported` has found nothing."""
+    method = equivalent_method(method, network)
+    return THEORIES[type(method)](process, network, method)
+
+
+def why_unsupported(
+    question: Question, process: AnyProcess, network: Network, method: Method
+) -> str | None:
+    """Say why the theory cannot answer; None if it can."""
+    if question == "lifespan":
+        return "A theory has no fluctuations, so in it an infection never ends at a finite time."
+    if not isinstance(process, Process | Synchronous):
+        return "No theory describes this kind of process."
+    if isinstance(method, MMCA) and not isinstance(process, Synchronous):
+        return "It is a theory of discrete time, for a Synchronous process."
+    if isinstance(process, Synchronous) and not isinstance(method, MMCA):
+        return "It is a theory of continuous time."
+    if not process.table.is_markovian:
+        return "It assumes that all waits are exponential."
+    if network.is_annealed and any(r.between_layers is not None for r in process.table.contacts):
+        return "An annealed network has no fixed edges to carry a rate between layers."
+    if type(method) not in THEORIES:
+        return "It is not a mean-field theory."
+    theory = THEORIES[type(method)](process, network, method)
+    return theory.why_unsupported(question) or _why_no_theory(question, theory.indexed)
+
+
+def _why_no_theory(question: Question, indexed: IndexedProcess) -> str | None:
+    if question == "threshold" and not indexed.has_disease_free_state:
+        return (
+            "A threshold needs a disease-free state at rest, but here it has contacts of its own, "
+            "or a node can turn active with no active neighbour."
+        )
+    if question == "steady_state" and indexed.depletes:
+        return (
+            "Infection takes nodes out of play for good, so it dies out, and what it leaves "
+            "depends on the start."
+        )
+    return None
