@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any
 from epitheory._output import check_writable
 from epitheory._tables import aligned
 from epitheory.results import Estimate
-from epitheory.studies import export, running, sweeping
-from epitheory.studies.axes import described
-from epitheory.studies.extras import needed
-from epitheory.studies.quantities import error_of
-from epitheory.studies.study import Study
-from epitheory.studies.study_file import read_study
+from epitheory.studies import sweeping
+from epitheory.studies.study import Study, read_study
+from epitheory.studies.syntax import described
+from epitheory.studies.table import table_rows, to_csv, to_netcdf
+from epitheory.studies.tasks import error_of, needed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,14 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Check all that can be checked, run what is left, and write the table."""
-    running.check_workers(arguments.workers, arguments.scheduler)
+    sweeping.check_workers(arguments.workers, arguments.scheduler)
     study = read_study(arguments.study)
     _check_outputs(arguments, study)
     for note in study._plan.notes:
         print(f"note: {note}", file=sys.stderr)
-    exports = {export.to_csv: arguments.csv, export.to_netcdf: arguments.netcdf}
+    exports = {to_csv: arguments.csv, to_netcdf: arguments.netcdf}
     exports = {write: path for write, path in exports.items() if path is not None}
-    counts = {"tasks": study.n_tasks, "done": running.count_done(study, arguments.store)}
+    counts = {"tasks": study.n_tasks, "done": sweeping.count_done(study, arguments.store)}
     progress = "{done:,} of {tasks:,} tasks are done."
     if arguments.dry_run and not arguments.show:
         print(json.dumps(counts) if arguments.json else progress.format(**counts))
@@ -66,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         needed(module)
     print(f"note: {progress.format(**counts)}", file=sys.stderr)
     if not arguments.show:
-        running.run(study, arguments.store, arguments.workers, arguments.scheduler)
+        sweeping.run(study, arguments.store, arguments.workers, arguments.scheduler)
     table = sweeping.results_so_far(study, arguments.store)
     for text in sweeping.troubles(table).values():
         print(f"warning: {text}", file=sys.stderr)
@@ -74,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
         write(table, path)
     statuses = sweeping.count_statuses(table)
     if arguments.json:
-        counts["done"] = running.count_done(study, arguments.store)
+        counts["done"] = sweeping.count_done(study, arguments.store)
         print(json.dumps(counts | {name: statuses[name] for name in ("failed", "unconverged")}))
     elif arguments.show or not exports:
         print(_text(table, study._plan.quantities[0]))
@@ -94,7 +93,7 @@ def _check_outputs(arguments: argparse.Namespace, study: Study) -> None:
 
 
 def _text(table: "xr.Dataset", quantity: str) -> str:
-    header, *rows = export.table_rows(table, [quantity, error_of(quantity), "status"])
+    header, *rows = table_rows(table, [quantity, error_of(quantity), "status"])
     lines = [[*header[:-2], "status"]]
     for *labels, value, error, status in rows:
         number = "" if math.isnan(value) else str(Estimate(value, error))

@@ -18,10 +18,17 @@ from epitheory.networks.convert import as_network
 from epitheory.networks.files import read_network
 from epitheory.processes import Contact, Process, Spontaneous
 from epitheory.processes.discrete import AnyProcess
-from epitheory.studies.axes import Option, axis_at, is_listed, merged, product
-from epitheory.studies.blueprints import Blueprint, Call, Given, giant
-from epitheory.studies.identity import plain
-from epitheory.studies.vocabulary import Maker, Slot, catalogue, maker_named, parameters_of
+from epitheory.studies.identity import Blueprint, Call, Given, Maker, giant, parameters_of, plain
+from epitheory.studies.syntax import (
+    Option,
+    Slot,
+    axis_at,
+    catalogue,
+    is_listed,
+    maker_named,
+    merged,
+    product,
+)
 
 _MADE = {"process": AnyProcess, "method": Method}
 _NETWORK_KEYS = {"giant": bool, "copy": int}

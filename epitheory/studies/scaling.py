@@ -1,24 +1,88 @@
-"""Finite-size scaling: exponents, local slopes and limits."""
+"""Finite-size scaling: exponents, local slopes and limits, by weighted least squares."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, special
 
-from epitheory._checks import positive_number, whole_number
+from epitheory._checks import one_of, positive_number, whole_number
 from epitheory._output import PathLike
 from epitheory._types import Floats
 from epitheory.results import Estimate
-from epitheory.studies.regression import Points, Solution, checked_points, least_squares
+from epitheory.studies.averages import average
+from epitheory.studies.syntax import described
+from epitheory.studies.tasks import METHOD_DIMENSION, error_of
 
 if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
 
 _EXPONENTS = np.geomspace(0.02, 8.0, 121)
 _FURTHER_TERMS = 3
+
+_ROUNDING = 1e-12
+_POOR_FIT = 0.01
+
+_MARKERS = "os^Dv<>PX*h"
+_MOST_CURVES = 24
+
+
+class Points(NamedTuple):
+    """Values and their standard errors in order of size. The errors are all 0 if there are none."""
+
+    sizes: Floats
+    values: Floats
+    errors: Floats
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the values have errors."""
+        return bool(self.errors.any())
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The coefficients of a linear model, and how well it fits.
+
+    `noise` is their covariance from the stated errors alone: zero where there are none.
+    """
+
+    coefficients: Floats
+    noise: Floats
+    covariance: Floats
+    misfit: float
+    degrees_of_freedom: int
+    is_weighted: bool
+
+    @property
+    def chi_squared(self) -> float:
+        """NaN without errors."""
+        return self.misfit if self.is_weighted else math.nan
+
+    @property
+    def p_value(self) -> float:
+        """The chance of so large a misfit if the model and the errors are right."""
+        if self.degrees_of_freedom == 0:
+            return math.nan
+        return float(special.chdtrc(self.degrees_of_freedom, self.chi_squared))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the coefficients should know."""
+        if not self.is_weighted:
+            return ("The values have no errors, so the fit's errors come from its residuals.",)
+        if self.p_value < _POOR_FIT:
+            return (
+                f"The fit is poor (p = {self.p_value:.2g}), and its errors were widened to match. "
+                "Look at the local slopes, and leave out the smallest sizes.",
+            )
+        return ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,9 +118,16 @@ class PowerLaw(_Fit):
         self, path: PathLike | None = None, *, size: str = "size", quantity: str = "value"
     ) -> "Figure":
         """Draw the points and the fit on logarithmic axes, which have these names."""
-        from epitheory.studies.figures import power_law_figure
+        from epitheory import plotting
 
-        return power_law_figure(self, size, quantity, path)
+        figure, axes = plotting.new_axes(_goodness(self), size, quantity)
+        ends = self._points.sizes[[0, -1]]
+        (line,) = axes.plot(ends, self(ends), color=plotting.COLOURS[1], lw=1.2)
+        plotting.add_legend(
+            axes, [(_dots(axes, *self._points), quantity), (line, f"exponent {self.exponent}")]
+        )
+        _logarithmic(axes, "xy")
+        return plotting.save_figure(figure, path)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,9 +148,12 @@ class LocalSlopes:
 
     def plot(self, path: PathLike | None = None, *, size: str = "size") -> "Figure":
         """Draw the slopes against the size."""
-        from epitheory.studies.figures import slopes_figure
+        from epitheory import plotting
 
-        return slopes_figure(self, size, path)
+        figure, axes = plotting.new_axes("", size, "local slope")
+        _dots(axes, self.sizes, self.slopes, self.errors)
+        _logarithmic(axes, "x")
+        return plotting.save_figure(figure, path)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,9 +188,19 @@ class Extrapolation(_Fit):
         self, path: PathLike | None = None, *, size: str = "size", quantity: str = "value"
     ) -> "Figure":
         """Draw the points, the fit and the limit against ``size ** -exponent``."""
-        from epitheory.studies.figures import extrapolation_figure
+        from epitheory import plotting
 
-        return extrapolation_figure(self, size, quantity, path)
+        figure, axes = plotting.new_axes(
+            _goodness(self), f"1 / {size}^{float(self.exponent):.3g}", quantity
+        )
+        sizes, values, errors = self._points
+        small = np.linspace(0, sizes[0] ** -self.exponent, 200)
+        curve = np.polyval([*self.amplitudes[::-1], self.limit], small)
+        (line,) = axes.plot(small, curve, color=plotting.COLOURS[1], lw=1.2)
+        limit = axes.errorbar(0, self.limit, self.limit.error, fmt="s", ms=5, capsize=3, color="0")
+        dots = _dots(axes, sizes**-self.exponent, values, errors)
+        plotting.add_legend(axes, [(dots, quantity), (line, "fit"), (limit, f"limit {self.limit}")])
+        return plotting.save_figure(figure, path)
 
 
 def fit_exponent(sizes: ArrayLike, values: ArrayLike, errors: ArrayLike | None = None) -> PowerLaw:
@@ -283,3 +367,146 @@ def _series(points: Points, exponent: float | None, terms: int) -> _Series | Non
     derivative = -np.log(sizes) * (powers(b) @ (orders * coefficients))
     columns = np.column_stack([powers(b), derivative])
     return _Series(float(b), coefficients, least_squares(columns, points.values, points.errors))
+
+
+def checked_points(
+    sizes: ArrayLike, values: ArrayLike, errors: ArrayLike | None, *, at_least: int
+) -> Points:
+    """Return the points in order, or refuse them."""
+    x, y = np.asarray(sizes, dtype=float).squeeze(), np.asarray(values, dtype=float).squeeze()
+    e = np.zeros_like(y) if errors is None else np.asarray(errors, dtype=float).squeeze()
+    if x.ndim > 1 or not x.shape == y.shape == e.shape:
+        raise ValueError(
+            f"Give one value and error for each size; got the shapes {x.shape}, {y.shape} and "
+            f"{e.shape}. Average over the samples, and select one label on each other axis."
+        )
+    if x.size < at_least:
+        raise ValueError(f"This needs at least {at_least} sizes; got {x.size}.")
+    if not (np.isfinite(x) & (x > 0)).all() or np.unique(x).size < x.size:
+        raise ValueError("The sizes must be positive and all different. Average over the samples.")
+    if not np.isfinite(y).all():
+        raise ValueError(f"The value at the size {x[~np.isfinite(y)][0]:g} is not a finite number.")
+    if not (np.isfinite(e) & (e >= 0)).all():
+        raise ValueError(
+            "An error is unknown or negative; one random network at a size has no known error. "
+            "Raise samples, or leave out the errors for an unweighted fit."
+        )
+    e = np.where(e > _ROUNDING * np.abs(y), e, 0.0)  # the spread of equal numbers
+    if e.any() and not e.all():
+        raise ValueError(
+            f"The error at the size {x[e == 0][0]:g} is 0, which would outweigh all the rest. "
+            "Leave out that size, or all the errors."
+        )
+    order = np.argsort(x)
+    return Points(x[order], y[order], e[order])
+
+
+def least_squares(columns: Floats, values: Floats, errors: Floats) -> Solution:
+    """Fit `values` by a sum of the columns."""
+    is_weighted = bool(errors.any())
+    scale = errors if is_weighted else np.ones_like(values)
+    design, target = columns / scale[:, None], values / scale
+    lengths = np.linalg.norm(design, axis=0)
+    inverse = np.linalg.pinv(design / lengths, rcond=1e-15) / lengths[:, None]
+    coefficients, unscaled = inverse @ target, inverse @ inverse.T
+    misfit = float(np.sum((design @ coefficients - target) ** 2))
+    freedom = values.size - coefficients.size
+    scatter = misfit / freedom if freedom else 0.0
+    covariance = unscaled * (max(1.0, scatter) if is_weighted else scatter)
+    return Solution(coefficients, unscaled * is_weighted, covariance, misfit, freedom, is_weighted)
+
+
+def plot_scaling(
+    table: "xr.Dataset",
+    quantity: str,
+    *,
+    size: str,
+    slopes: bool = False,
+    path: PathLike | None = None,
+) -> "Figure":
+    """Draw a quantity against the axis `size`, with a curve for each choice on the other axes.
+
+    Parameters
+    ----------
+    table
+        What `sweep` or `average` returned.
+    quantity
+        Such as ``"rate"``.
+    size
+        An axis of numbers, such as ``"n"``. Both scales are logarithmic.
+    slopes
+        Draw the local slopes in place of the values.
+    path
+        Where to write the figure, as PNG, PDF or SVG.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from epitheory.studies import Study, sweep
+    >>> stars = {"model": "star", "leaves": [4, 16, 64]}
+    >>> study = Study(question="threshold", methods="qmf", process="sis", network=stars)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     table = sweep(study, f"{folder}/stars.db", workers=1)
+    >>> (axes,) = plot_scaling(table, "rate", size="leaves", slopes=True).axes
+    >>> axes.lines[0].get_xydata().round(6).tolist()  # the rate is one over the root of the leaves
+    [[8.0, -0.5], [32.0, -0.5]]
+    """
+    from epitheory import plotting
+
+    table = average(table) if "sample" in table.dims else table
+    one_of("quantity", quantity, [name for name in table.data_vars if error_of(name) in table])
+    one_of("axis", size, [name for name in table[quantity].dims if table[name].dtype.kind in "if"])
+    others = [name for name in table[quantity].dims if name != size]
+    if (count := math.prod(table.sizes[name] for name in others)) > _MOST_CURVES:
+        raise ValueError(f"That is {count:,} curves. Choose some, with table.sel(...).")
+    figure, axes = plotting.new_axes("", size, f"local slope of {quantity}" if slopes else quantity)
+    styles = zip(itertools.cycle(plotting.COLOURS), itertools.cycle(_MARKERS))
+    entries: list[tuple[object, str]] = []
+    for place in np.ndindex(*(table.sizes[name] for name in others)):
+        curve = table.isel(dict(zip(others, place, strict=True))).sortby(size)
+        names = [_named(name, curve[name].item()) for name in others if table.sizes[name] > 1]
+        x, y, e = (curve[name].values for name in (size, quantity, error_of(quantity)))
+        shown = np.isfinite(y) & (y > 0) & (x > 0)
+        if hidden := np.count_nonzero(~shown & ~np.isnan(y)):
+            names.append(f"{hidden} off the scale")
+        x, y, e = x[shown], y[shown], np.nan_to_num(e[shown], posinf=0.0)
+        if x.size > slopes:
+            if slopes:
+                local = local_slopes(x, y, np.maximum(e, 1e-10 * y))
+                x, y, e = local.sizes, local.slopes, local.errors
+        elif hidden:
+            x = y = e = np.empty(0)
+        else:
+            continue
+        colour, marker = next(styles)
+        drawn = axes.errorbar(x, y, e, marker=marker, ms=4, lw=1, color=colour)
+        entries.append((drawn, ", ".join(names) or quantity))
+    if not any(len(line.get_xydata()) for line in axes.lines):  # type: ignore[arg-type]
+        raise ValueError(f"There are too few positive, finite values of {quantity} to draw.")
+    _logarithmic(axes, "x" if slopes else "xy")
+    plotting.add_legend(axes, entries)
+    return plotting.save_figure(figure, path)
+
+
+def _dots(axes: "Axes", x: Any, y: Any, errors: Any) -> object:
+    from epitheory import plotting
+
+    return axes.errorbar(x, y, errors, fmt="o", ms=4, lw=1, color=plotting.COLOURS[0], zorder=3)
+
+
+def _named(axis: str, label: Any) -> str:
+    return str(label) if axis == METHOD_DIMENSION else f"{axis} = {described(label)}"
+
+
+def _goodness(fit: PowerLaw | Extrapolation) -> str:
+    if math.isnan(fit.chi_squared):
+        return "unweighted fit"
+    return f"χ² = {fit.chi_squared:.3g} for {fit.degrees_of_freedom} d.o.f., p = {fit.p_value:.2g}"
+
+
+def _logarithmic(axes: "Axes", which: str) -> None:
+    from epitheory import plotting
+
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        plotting.plain_log_ticks(axes.xaxis if name == "x" else axes.yaxis)

@@ -1,13 +1,17 @@
-"""One question on one network: all that a worker does."""
+"""One question on one network, and the numbers that a table takes from its result."""
 
+import importlib
 import json
+import math
 import time
 import traceback
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from epitheory import questions
 from epitheory._types import Question
@@ -15,11 +19,49 @@ from epitheory.methods import Method
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
-from epitheory.results import Result
+from epitheory.results import (
+    Estimate,
+    FinalSize,
+    Lifespan,
+    Result,
+    SteadyState,
+    Threshold,
+    Trajectory,
+)
 from epitheory.results.encoding import encode
-from epitheory.studies.blueprints import Blueprint
-from epitheory.studies.identity import seed_from
-from epitheory.studies.quantities import measured
+from epitheory.studies.identity import Blueprint, seed_from
+
+FACTS: dict[str, Any] = {
+    "converged": False,
+    "status": "absent",
+    "censored": math.nan,
+    "n_nodes": math.nan,
+    "n_edges": math.nan,
+    "max_degree": math.nan,
+    "events": math.nan,
+    "seed": math.nan,
+    "version": "",
+    "message": "",
+    "notes": "",
+    "seconds": math.nan,
+    "random_network": False,
+    "network_hash": "",
+    "provenance": "",
+    "task": "",
+    "unused_axes": "",
+}
+"""What a table says of each task beside its quantities, and the value that stands for nothing."""
+
+METHOD_DIMENSION = "by"
+"""Not "method": ``table.sel(method="qmf")`` sets an option of xarray's, and selects nothing."""
+
+_RESULTS: dict[Question, type[Result]] = {
+    "threshold": Threshold,
+    "steady_state": SteadyState,
+    "trajectory": Trajectory,
+    "lifespan": Lifespan,
+    "final_size": FinalSize,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +99,7 @@ def build(blueprint: Blueprint) -> Network | str:
     try:
         return as_network(blueprint.build())
     except Exception as error:
-        return f"The network could not be made. {_described(error)}"
+        return f"The network could not be made. {_error_text(error)}"
 
 
 def perform(task: Task, network: Network | str, threads: int = 1) -> Outcome:
@@ -79,7 +121,7 @@ def perform(task: Task, network: Network | str, threads: int = 1) -> Outcome:
         summary = json.dumps(encode(_summary(result, network)), allow_nan=False)
         arrays = json.dumps(encode(result), allow_nan=False) if task.keep_arrays else None
     except Exception as error:
-        return failure(task, _described(error))
+        return failure(task, _error_text(error))
     return Outcome(task.key, library_version(), time.perf_counter() - start, summary, arrays)
 
 
@@ -106,9 +148,49 @@ def _summary(result: Result, network: Network) -> dict[str, Any]:
     }
 
 
-def _described(error: Exception) -> str:
+def _error_text(error: Exception) -> str:
     text = f"{type(error).__name__}: {error}"
     if isinstance(error, ValueError | RuntimeError | OSError | MemoryError):
         return text
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{text} (in {place.name}, line {place.lineno})"
+
+
+def error_of(quantity: str) -> str:
+    """Return the name of a quantity's standard error."""
+    return f"{quantity}_error"
+
+
+def quantities_of(question: Question, states: Iterable[str]) -> list[str]:
+    """Name what the question can measure, its main quantity first."""
+    names = []
+    for item in fields(_RESULTS[question]):
+        if item.name == "fractions":
+            names += [f"fraction_{state}" for state in dict.fromkeys(states)]
+        elif item.type in (Estimate, Estimate | None) or item.name == "prevalence":
+            names.append(item.name)
+    return names
+
+
+def measured(result: Result) -> dict[str, list[Any]]:
+    """Return the value and the error of each quantity that the result has."""
+    if isinstance(result, Trajectory):
+        errors = result.prevalence_errors
+        if errors is None:
+            errors = np.zeros_like(result.prevalence)
+        by_state = {f"fraction_{s}": [x, result.errors[s]] for s, x in result.fractions.items()}
+        return {"prevalence": [result.prevalence, errors], **by_state}
+    estimates = {name: x for name, x in vars(result).items() if isinstance(x, Estimate)}
+    estimates |= {f"fraction_{s}": x for s, x in getattr(result, "fractions", {}).items()}
+    return {name: [float(x), x.error] for name, x in estimates.items()}
+
+
+def needed(module: str) -> Any:
+    """Import a library of the extra ``studies``, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ModuleNotFoundError(
+            f"Studies need {module}, which cannot be imported ({error}). In a clone of epitheory, "
+            'run: pip install ".[studies]"'
+        ) from None

@@ -97,7 +97,7 @@ def held(task, *arguments):
 
 tasks.perform = held
 
-from epitheory.studies import cluster
+from epitheory.studies import backends
 
-cluster._FEWEST_GROUPS = 1  # so that even a small study travels in groups
+backends._FEWEST_GROUPS = 1  # so that even a small study travels in groups
 """

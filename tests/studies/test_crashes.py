@@ -16,8 +16,8 @@ import pytest
 import epitheory as et
 from epitheory import studies
 from epitheory.cli import main
-from epitheory.studies import cluster, local
-from epitheory.studies.running import count_done
+from epitheory.studies import backends
+from epitheory.studies.sweeping import count_done
 from epitheory.studies.tasks import Batch
 from tests.studies.helpers import COMMAND, PATIENCE, Gate, is_gone, started, wait_for
 
@@ -159,10 +159,10 @@ def test_simulations_are_the_same_serially_locally_and_on_a_cluster_that_loses_a
 @pytest.mark.parametrize(("seconds", "performed"), [(0.04, 3), (0.01, 5), (3600.0, 1)])
 def test_only_quick_tasks_wait_for_the_rest_of_their_group(monkeypatch, seconds, performed):
     clock = SimpleNamespace(monotonic=itertools.count(0, seconds).__next__)
-    monkeypatch.setattr(cluster, "time", clock)
-    monkeypatch.setattr(cluster, "_prepare_process", lambda: None)
-    monkeypatch.setattr(cluster, "perform", lambda task, _: task)
-    assert cluster._perform(list(range(5)), "network") == list(range(performed))
+    monkeypatch.setattr(backends, "time", clock)
+    monkeypatch.setattr(backends, "_prepare_process", lambda: None)
+    monkeypatch.setattr(backends, "perform", lambda task, _: task)
+    assert backends._perform_group(list(range(5)), "network") == list(range(performed))
 
 
 def start_cluster(stack, folder, environment):
@@ -189,7 +189,7 @@ def start_cluster(stack, folder, environment):
 
 
 def test_a_worker_never_returns_to_a_network_that_it_has_left():
-    pending = local._Pending(
+    pending = backends._Pending(
         [Batch(name, list(range(n))) for name, n in (("a", 6), ("b", 1), ("c", 2))]
     )
     taken = {"x": [], "y": []}

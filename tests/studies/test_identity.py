@@ -6,7 +6,8 @@ from functools import partial
 import networkx as nx
 
 import epitheory as et
-from epitheory.studies.vocabulary import catalogue, parameters_of
+from epitheory.studies.identity import parameters_of
+from epitheory.studies.syntax import catalogue
 from tests.studies.helpers import keys_of, networks_of, study
 
 FIRST_DEFAULTS = {

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import epitheory as et
 from epitheory import studies
-from epitheory.studies import local, running
+from epitheory.studies import backends, sweeping
 from tests.studies.helpers import study
 
 STARS = {"model": "star", "leaves": [4, 9]}
@@ -24,8 +24,8 @@ def sweep(tmp_path):
 
 @pytest.fixture
 def performed(monkeypatch):
-    calls, perform = [], local.perform
-    monkeypatch.setattr(local, "perform", lambda *given: calls.append(given) or perform(*given))
+    calls, perform = [], backends.perform
+    monkeypatch.setattr(backends, "perform", lambda *given: calls.append(given) or perform(*given))
     return calls
 
 
@@ -198,7 +198,7 @@ def test_whole_results_are_kept_on_request(sweep, tmp_path):
 
 
 def test_a_log_gets_an_estimate_of_the_time_left(sweep, monkeypatch, capsys):
-    monkeypatch.setattr(running, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(sweeping, "_SECONDS_BETWEEN_LINES", 0)
     sweep(study(network=STARS))
     assert capsys.readouterr().err.splitlines()[-1] == "4 of 4 tasks, about 00:00 left"
 
