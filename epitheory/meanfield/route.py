@@ -1,8 +1,10 @@
 """The mean-field route: each question, answered by any theory."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from epitheory._errors import UnsolvedError
 from epitheory._initial import Start
 from epitheory._types import Floats
 from epitheory.meanfield.theories import equivalent_method, theory_of, why_unsupported
@@ -11,7 +13,15 @@ from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import FinalSize, Result, SteadyState, Threshold, Trajectory
 
-__all__ = ["final_size", "obstacle", "steady_state", "threshold", "trajectory", "why_unsupported"]
+__all__ = [
+    "final_size",
+    "obstacle",
+    "steady_state",
+    "steady_states",
+    "threshold",
+    "trajectory",
+    "why_unsupported",
+]
 
 obstacle = why_unsupported
 
@@ -28,6 +38,29 @@ def threshold(
 def steady_state(process: AnyProcess, network: Network, method: Method) -> SteadyState:
     """Return the endemic fixed point, or below the threshold the disease-free state."""
     return _noted(theory_of(process, network, method).steady_state(), network, method)
+
+
+def steady_states(
+    process: AnyProcess, network: Network, method: Method, rates: Sequence[float]
+) -> Iterator[SteadyState | UnsolvedError]:
+    """Yield the steady state at each value of the unknown rate, or why there is none.
+
+    The answers are those of `steady_state`. But the network is prepared once, and each solution
+    starts from the one before. Like `steady_state`, it leaves the checks of the question, the
+    provenance and the warning on an unstable state to its caller.
+    """
+    given = [process.at(rate) for rate in rates]  # a bad rate is refused before any work
+    theory = None
+    for rate, known in zip(rates, given, strict=True):
+        # A rate of zero can change the shape of the table, and so what a theory can take.
+        if reason := why_unsupported("steady_state", known, network, method):
+            yield UnsolvedError(reason)
+            continue
+        theory = theory or theory_of(process, network, method)
+        try:
+            yield _noted(theory.steady_state(rate), network, method)
+        except UnsolvedError as error:
+            yield error
 
 
 def trajectory(

@@ -35,6 +35,7 @@ class PreparedTheory(ABC, Generic[_Method]):
     def __init__(self, process: AnyProcess, network: Network, method: _Method) -> None:
         self.process, self.network, self.method = process, network, method
         self.indexed = IndexedProcess(process.table)
+        self._latest_unknowns: Floats | None = None
 
     def why_unsupported(self, question: Question) -> str | None:
         """Give a reason, peculiar to this theory, why it cannot answer; None if there is none."""
@@ -56,10 +57,16 @@ class PreparedTheory(ABC, Generic[_Method]):
         """Return the rate at which the disease-free state turns unstable."""
         return find_threshold(self.generation, self.limits(), self.process, self.method)
 
-    def steady_state(self) -> SteadyState:
-        """Return the endemic fixed point, or below the threshold the disease-free state."""
-        equations = self.equations(self.indexed)
-        return steady_report(equations.indexed, equations.classes, steady_law(equations))
+    def steady_state(self, unknown: float = 0.0) -> SteadyState:
+        """Return the steady state, at this value of the unknown if there is one.
+
+        Each call starts from the solution of the call before, if that was endemic.
+        """
+        equations = self.equations(IndexedProcess(self.process.table.at(unknown)))
+        nearby, self._latest_unknowns = self._latest_unknowns, None
+        steady = steady_law(equations, nearby)
+        self._latest_unknowns = steady.unknowns
+        return steady_report(equations.indexed, equations.classes, steady)
 
     def trajectory(self, start: Start, times: Floats) -> Trajectory:
         """Return the theory's probabilities in time, from independent nodes."""

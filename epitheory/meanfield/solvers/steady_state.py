@@ -5,6 +5,7 @@ solved by GMRES with finite differences of that map, so no Jacobian is stored.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ _KRYLOV_BYTES = 400_000_000
 _CRITICAL = 1e-11
 """A growth factor this close to 1 cannot be told from it."""
 _EXTINCT = 1e-11
+_RESOLVED = 1e-6
+"""An unknown below this share of the largest cannot be told from zero by a step of `_RTOL`."""
 
 UNTESTED = "On so large a network the steady state is not tested against lasting waves."
 UNSTABLE = (
@@ -41,51 +44,87 @@ Update = Callable[[Floats], Floats]
 
 
 class Steady(NamedTuple):
-    """A fixed point, what a reader should know, and False if it was found to be unstable."""
+    """A fixed point, what a reader should know, and False if it was found to be unstable.
+
+    An endemic one has its `unknowns`, from which the solution at a nearby rate can start.
+    """
 
     law: Floats
     notes: tuple[str, ...]
     stable: bool = True
+    unknowns: Floats | None = None
 
 
-def steady_law(equations: Equations) -> Steady:
-    """Return the steady law. Below the threshold it is exactly the disease-free one."""
+def steady_law(equations: Equations, nearby: Floats | None = None) -> Steady:
+    """Return the steady law. Below the threshold it is exactly the disease-free one.
+
+    The search starts from the unknowns of a `nearby` steady state, if given. Unless that leads to
+    a stable endemic state, it starts again from much infection.
+    """
     indexed = equations.indexed
     spreads, notes = _spreads(equations)
     if spreads is False:
         return Steady(equations.disease_free(), _other_states(indexed))
 
+    may_die_out = spreads is None and indexed.has_disease_free_state
+    if nearby is not None and nearby.any():
+        with suppress(ConvergenceError):
+            unknowns = _continued(equations, nearby, may_die_out=may_die_out)
+            if (found := _endemic(equations, unknowns, notes)) and found.stable:
+                return found
+    unknowns = _solved(equations, equations.guess(), may_die_out=may_die_out)
+    if found := _endemic(equations, unknowns, notes):
+        return found
+    if spreads and unknowns.max(initial=0.0) < _EXTINCT**2:
+        raise ConvergenceError(
+            "The infection can invade but has no steady state, as when some nodes never become "
+            "susceptible again. The outcome depends on the start, so ask for a trajectory."
+        )
+    if may_die_out:
+        return Steady(equations.disease_free(), notes or _other_states(indexed))
+    law = equations.settled(unknowns)
+    if spreads is None:
+        law[indexed.active], notes = 0.0, notes or _other_states(indexed)
+    return Steady(law, notes)
+
+
+def _solved(equations: Equations, unknowns: Floats, *, may_die_out: bool) -> Floats:
+    """Return the fixed point that is reached from these unknowns."""
+    if not unknowns.size:
+        return unknowns
     with progress_bar("steady state", unit="sweep") as bar:
 
         def update(unknowns: Floats) -> Floats:
             bar.update()
             return equations.update(unknowns)
 
-        unknowns = equations.guess()
-        if unknowns.size:
-            # Newton's method finds unstable states too. Where strains may compete, iterating
-            # first lets the winner emerge.
-            unknowns = _iterated(update, unknowns, 500 if len(indexed.entries) > 1 else 6)
-            may_die_out = spreads is None and indexed.has_disease_free_state
-            unknowns = _newton(equations, update, unknowns, may_die_out=may_die_out)
-    law = equations.settled(unknowns)
-    if law[indexed.active].max() >= _EXTINCT:
-        return _tested(equations, unknowns, Steady(law, notes))
-    if spreads and unknowns.max(initial=0.0) < _EXTINCT**2:
-        raise ConvergenceError(
-            "The infection can invade but has no steady state, as when some nodes never become "
-            "susceptible again. The outcome depends on the start, so ask for a trajectory."
-        )
-    if spreads is None and indexed.has_disease_free_state:
-        return Steady(equations.disease_free(), notes or _other_states(indexed))
-    if spreads is None:
-        law[indexed.active], notes = 0.0, notes or _other_states(indexed)
-    return Steady(law, notes)
+        # Newton's method finds unstable states too. Where strains may compete, iterating first
+        # lets the winner emerge.
+        unknowns = _iterated(update, unknowns, 500 if len(equations.indexed.entries) > 1 else 6)
+        return _newton(equations, update, unknowns, may_die_out=may_die_out)
 
 
-def _tested(equations: Equations, unknowns: Floats, found: Steady) -> Steady:
-    """Add what is known of the stability of an endemic state."""
-    indexed = equations.indexed
+def _continued(equations: Equations, nearby: Floats, *, may_die_out: bool) -> Floats:
+    """Return the fixed point that continues a nearby one.
+
+    No infection is a fixed point in each component of the network, and for each strain, even above
+    its threshold. So what was absent starts from much infection, and what was present must remain.
+    """
+    present = nearby > _RESOLVED * nearby.max()
+    start = np.where(present, nearby, equations.guess())
+    unknowns = _solved(equations, start, may_die_out=may_die_out)
+    growth = max(unknowns.max() / nearby.max(), 1.0)
+    if (unknowns < _RTOL / _RESOLVED * growth * nearby)[present].any():
+        raise ConvergenceError("A part of the infection was lost on the way from a nearby rate.")
+    return unknowns
+
+
+def _endemic(equations: Equations, unknowns: Floats, notes: tuple[str, ...]) -> Steady | None:
+    """Return the fixed point with what is known of its stability, or None if it is disease-free."""
+    indexed, law = equations.indexed, equations.settled(unknowns)
+    if law[indexed.active].max() < _EXTINCT:
+        return None
+    found = Steady(law, notes, unknowns=unknowns)
     # In SIS infection only ever helps infection, and waves need a delayed negative feedback.
     like_sis = indexed.n_states == 2 and indexed.changes == [(0, 1)] and indexed.partners == [1]
     if not unknowns.size or (like_sis and isinstance(equations, OdeSystem)):
@@ -94,7 +133,7 @@ def _tested(equations: Equations, unknowns: Floats, found: Steady) -> Steady:
         return found._replace(notes=(*found.notes, UNTESTED))
     if not stability.is_unstable(equations, unknowns):
         return found
-    return Steady(found.law, (*found.notes, UNSTABLE), stable=False)
+    return found._replace(notes=(*found.notes, UNSTABLE), stable=False)
 
 
 def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:

@@ -20,8 +20,9 @@ thresholds and steady states with the sweep in `kernels`, at a cost of O(K^2) fo
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -95,11 +96,11 @@ class MemoryTheory(PreparedTheory[Memory]):
         indexed, network, method, limits = self.indexed, self.network, self.method, self.limits()
         (clock, half), rough = _clocks(indexed, method), math.nan
         with progress_bar("threshold", unit="sweep") as bar:
-            solver = self._stationary(bar.update)
+            solver = self._stationary
             if half is not None:
-                rough = solver.threshold(half, limits, _ROUGH)[0]
+                rough = solver.threshold(half, limits, _ROUGH, bar.update)[0]
                 limits = limits._replace(guess=rough) if 0 < rough < math.inf else limits
-            rate, activity = solver.threshold(clock, limits, _TOLERANCE)
+            rate, activity = solver.threshold(clock, limits, _TOLERANCE, bar.update)
         if 0 < rate < math.inf:
             result = threshold_at(rate, activity, mode_notes(network.adjacency(), activity, 1))
         else:
@@ -109,14 +110,18 @@ class MemoryTheory(PreparedTheory[Memory]):
         change, notes = _compared("threshold", rate, rough, clock, half)
         return replace(result, stage_change=change, notes=result.notes + notes)
 
-    def steady_state(self) -> SteadyState:
-        indexed, network, method = self.indexed, self.network, self.method
+    def steady_state(self, unknown: float = 0.0) -> SteadyState:
+        indexed, network, method = (
+            IndexedProcess(self.process.table.at(unknown)),
+            self.network,
+            self.method,
+        )
         (clock, half), rough = _clocks(indexed, method), math.nan
         with progress_bar("steady state", unit="sweep") as bar:
-            solver = self._stationary(bar.update)
+            solver = self._stationary
             if half is not None:
-                rough = solver.steady_law(half, _ROUGH)[-1].mean()
-            law = solver.steady_law(clock, _TOLERANCE)
+                rough = solver.steady_law(half, unknown, _ROUGH, bar.update)[-1].mean()
+            law = solver.steady_law(clock, unknown, _TOLERANCE, bar.update)
         steady = Steady(clock.summed(law), ())
         if solver.endemic and indexed.n_states > 2:  # waves need the delay of an immune state
             if len(law) ** 2 * network.n_edges > _MAX_TESTED_VARIABLES:
@@ -146,12 +151,11 @@ class MemoryTheory(PreparedTheory[Memory]):
         )
         return replace(result, stage_change=change, notes=(*result.notes, note))
 
-    def _stationary(self, tick: Callable[[], object]) -> "Stationary":
-        from epitheory.meanfield.theories.memory import stationary  # loads Numba
+    @cached_property
+    def _stationary(self) -> "Stationary":
+        from epitheory.meanfield.theories.memory.stationary import Stationary  # loads Numba
 
-        return stationary.Stationary(
-            stationary.parts_of(self.indexed, self.network), self.network.n_nodes, tick
-        )
+        return Stationary(self.indexed, self.network)
 
     def _summed_laws(
         self, clock: Clock, first: Floats, times: Floats, notes: list[str]

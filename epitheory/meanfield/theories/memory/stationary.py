@@ -54,6 +54,8 @@ _MAX_SWEEPS = 2000
 _DEEPER = {0: (15, 50), 50: (60, 300), 300: (80, 2000)}
 """For each depth of looking ahead: after how many sweeps to go deeper, and how deep."""
 
+Tick = Callable[[], object]
+"""Advances the progress bar by one sweep."""
 Step = Callable[[Floats], tuple[Floats, float]]
 """Takes a point to its image, and to the residual that would be small enough."""
 
@@ -153,7 +155,7 @@ def _grouped(labels: Ints, n_labels: int) -> list[Ints]:
 class Sweeps:
     """The map whose fixed points are steady states. `rates` may be changed between sweeps."""
 
-    def __init__(self, clock: Clock, part: Part, tick: Callable[[], object]) -> None:
+    def __init__(self, clock: Clock, part: Part, tick: Tick) -> None:
         self.clock, self.part, self.rates, self._tick = clock, part, part.rates, tick
         n_stages = clock.n_stages
         self._shape = (2 * n_stages + clock.origins.size, part.ends.shape[1])
@@ -354,7 +356,7 @@ class Solver:
             "ask for a trajectory."
         )
 
-    def growth(self, unknown: float = 0.0) -> float:
+    def growth(self, unknown: float) -> float:
         """Return roughly, but with a sure sign, the logarithm of a rare infection's growth."""
         self.sweeps.rates, growth = self.sweeps.part.at(unknown), 0.0
 
@@ -396,13 +398,14 @@ class Solver:
         """Return each node's probability of being infected after `threshold`, up to a factor."""
         return self.sweeps.node_law(self.point, RARE)[-1] / RARE  # type: ignore[no-any-return]
 
-    def steady_law(self) -> Floats | None:
+    def steady_law(self, unknown: float) -> Floats | None:
         """Return the endemic law of [refined state, node], or None if infection dies out."""
+        self.sweeps.rates = self.sweeps.part.at(unknown)
         if not self._is_warm:
             self.sweeps.last_stage(self.point)[:] = math.log(0.2)
         if not self._settle(give_up_below=_COMMON):
             self.sweeps.normalise(self.point)
-            if (growth := self.growth()) <= 0:
+            if (growth := self.growth(unknown)) <= 0:
                 return None
             last = self.sweeps.last_stage(self.point)
             last += math.log(min(growth, _COMMON)) - last.max()
@@ -425,27 +428,26 @@ class Solver:
 
 
 class Stationary:
-    """Solves one network for one clock after another, each starting from the last one's answer."""
+    """Solves one network for one clock or rate after another, starting from the last answer."""
 
-    def __init__(self, parts: list[Part], n_nodes: int, tick: Callable[[], object]) -> None:
-        self._parts, self._n_nodes, self._tick = parts, n_nodes, tick
+    def __init__(self, indexed: IndexedProcess, network: Network) -> None:
+        self._parts, self._n_nodes = parts_of(indexed, network), network.n_nodes
         self._latest: dict[Part, Floats] = {}
         self.endemic: list[Solver] = []
         """The solvers of the parts on which `steady_law` found infection."""
 
-    def _solver(self, clock: Clock, part: Part, tolerance: float) -> Solver:
-        return Solver(Sweeps(clock, part, self._tick), tolerance, self._latest.pop(part, None))
-
     def _keep(self, solver: Solver) -> None:
         self._latest[solver.sweeps.part] = solver.sweeps.by_stage(solver.point)
 
-    def threshold(self, clock: Clock, limits: Limits, tolerance: float) -> tuple[float, Floats]:
+    def threshold(
+        self, clock: Clock, limits: Limits, tolerance: float, tick: Tick
+    ) -> tuple[float, Floats]:
         """Return the lowest threshold of any part, and the activity there up to a factor."""
         best, activity = math.inf, np.zeros(self._n_nodes)
         for part in self._parts:
             if best == 0 or (best < math.inf and part.growth_bound(best) <= clock.recovery):
                 continue
-            solver = self._solver(clock, part, tolerance)
+            solver = Solver(Sweeps(clock, part, tick), tolerance, self._latest.pop(part, None))
             if best < math.inf and solver.growth(best) <= 0:
                 continue
             guess = best if best < math.inf else limits.guess
@@ -455,15 +457,24 @@ class Stationary:
                 self._keep(solver)
         return best, activity
 
-    def steady_law(self, clock: Clock, tolerance: float) -> Floats:
-        """Return the law of [refined state, node]."""
+    def steady_law(self, clock: Clock, unknown: float, tolerance: float, tick: Tick) -> Floats:
+        """Return the law of [refined state, node] at this value of the unknown."""
         law, self.endemic = np.zeros((clock.origins.size, self._n_nodes)), []
         law[-2] = 1.0
         for part in self._parts:
-            if part.growth_bound(0.0) > clock.recovery:
-                solver = self._solver(clock, part, tolerance)
-                if (endemic := solver.steady_law()) is not None:
-                    law[:, part.nodes] = endemic[:, None]
-                    self._keep(solver)
-                    self.endemic.append(solver)
+            like = self._latest.pop(part, None)
+            if part.growth_bound(unknown) <= clock.recovery:
+                continue
+            solver = Solver(Sweeps(clock, part, tick), tolerance, like)
+            try:
+                endemic = solver.steady_law(unknown)
+            except ConvergenceError:
+                if like is None:
+                    raise
+                solver = Solver(solver.sweeps, tolerance)
+                endemic = solver.steady_law(unknown)
+            if endemic is not None:
+                law[:, part.nodes] = endemic[:, None]
+                self._keep(solver)
+                self.endemic.append(solver)
         return law
