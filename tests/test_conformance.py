@@ -1,4 +1,4 @@
-"""Every combination in the manual's support table either answers sensibly or is refused."""
+"""Each combination that validation/support.txt lists answers sensibly. All others are refused."""
 
 import itertools
 import math
@@ -8,10 +8,10 @@ import pytest
 
 import epitheory as et
 from epitheory.methods import METHODS
-from validation.support import PROCESSES, QUESTIONS, is_supported, networks, posed
+from validation.support import PROCESSES, QUESTIONS, accepted, committed, networks, posed
 
-NETWORKS = networks()
-# Accuracy is for other tests to check, so a simulated search is cut short.
+NETWORKS, SUPPORTED = networks(), committed()
+# Accuracy is for other tests to check, and a whole search takes seconds, so it is cut short.
 BRIEF = {
     "threshold": et.Simulation(rng=1, max_seconds=0.01),
     "steady_state": et.Simulation(rng=1, rtol=0.1),
@@ -25,12 +25,25 @@ def ask(question, process, network, method):
     return getattr(et, question)(posed(question, process), network, method=method, **times)
 
 
+def assert_sensible_threshold(name, kind, method, result):
+    if method == "simulation" and not result.converged:
+        assert "max_seconds" in result.notes[0]
+        assert 0 < result.rate < math.inf or math.isnan(result.rate)
+        assert result.rate.error > 0
+        return
+    assert result.converged
+    if name in ("Maki-Thompson", "Daley-Kendall"):  # a rare spreader meets nobody to stifle it
+        assert result.rate == 0
+    elif (name, method) == ("SIR", "pqmf") and kind not in ("directed", "annealed"):
+        assert result.rate == math.inf  # with one cycle at most, an outbreak cannot branch
+    else:
+        # All rates, weights and degrees are within a factor of 3 of 1.
+        assert 0.1 < result.rate < 10
+        assert np.linalg.norm(result.activity) == pytest.approx(1)
+
+
 def assert_sensible(question, result):
-    if question == "threshold":
-        assert result.rate > 0 or result.notes
-        if result.converged and 0 < result.rate < math.inf:
-            assert np.linalg.norm(result.activity) == pytest.approx(1)
-    elif question == "lifespan":
+    if question == "lifespan":
         assert 0 < result.mean < math.inf
     elif question == "final_size":
         assert 0.25 - 1e-9 <= result.mean <= 1 + 1e-9  # the seed is one node of four
@@ -41,15 +54,30 @@ def assert_sensible(question, result):
         assert question == "steady_state" or result.prevalence[0] == pytest.approx(0.25)
 
 
+def test_the_library_accepts_just_what_the_committed_table_lists():
+    assert accepted() == SUPPORTED
+
+
 @pytest.mark.filterwarnings("ignore:The search stopped at max_seconds")
 @pytest.mark.parametrize("question", QUESTIONS)
 @pytest.mark.parametrize("name", PROCESSES)
 def test_each_combination_answers_or_names_what_does(question, name):
     process = PROCESSES[name]
-    for network, method in itertools.product(NETWORKS.values(), METHODS):
-        print(network, method)
-        if is_supported(question, process, network, method):
-            assert_sensible(question, ask(question, process, network, method))
-        else:
+    for (kind, network), method in itertools.product(NETWORKS.items(), METHODS):
+        print(kind, method)
+        if kind not in SUPPORTED.get((question, name, method), ()):
             with pytest.raises(ValueError, match=r"methods apply|No method applies|Ask for"):
                 ask(question, process, network, method)
+        elif question == "threshold":
+            assert_sensible_threshold(name, kind, method, ask(question, process, network, method))
+        else:
+            assert_sensible(question, ask(question, process, network, method))
+
+
+@pytest.mark.parametrize("kind", NETWORKS)
+def test_a_whole_search_finds_the_exact_peak_on_each_kind_of_network(kind):
+    exact = et.threshold(et.SIS(), NETWORKS[kind], method="exact").rate
+    found = et.threshold(et.SIS(), NETWORKS[kind], method=et.Simulation(rng=1, rtol=0.1))
+
+    assert_sensible_threshold("SIS", kind, "simulation", found)
+    assert abs(found.rate - exact) < 4 * found.rate.error < 0.5 * exact

@@ -1,5 +1,11 @@
-"""Every question, process, method and kind of network, for the conformance test and the manual."""
+"""Every question, process, method and kind of network, for the conformance test and the manual.
 
+``support.txt`` says which combinations are answered. After teaching a method something new, run
+``python -m validation.support`` to write it again, and read the difference before committing it.
+"""
+
+import itertools
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -11,6 +17,7 @@ from epitheory.questions.support import check_question, obstacle
 
 QUESTIONS = ("threshold", "steady_state", "trajectory", "lifespan", "final_size")
 
+_COMMITTED = Path(__file__).with_suffix(".txt")
 _PAW = [(0, 1), (1, 2), (2, 0), (2, 3)]
 _FIXED_RECOVERY = et.Spontaneous("I", "S", rate=1.0, wait=et.processes.Fixed())
 
@@ -65,23 +72,42 @@ def is_supported(question: Any, process: AnyProcess, network: et.Network, method
     return obstacle(question, posed(question, process), network, METHODS[method]()) is None
 
 
+def accepted() -> dict[tuple[str, ...], list[str]]:
+    """Return the kinds of network that the library accepts, by question, process and method."""
+    kinds = networks()
+    cells: dict[tuple[str, ...], list[str]] = {}
+    for question, name, method in itertools.product(QUESTIONS, PROCESSES, METHODS):
+        process = PROCESSES[name]
+        if found := [k for k in kinds if is_supported(question, process, kinds[k], method)]:
+            cells[question, name, method] = found
+    return cells
+
+
+def committed() -> dict[tuple[str, ...], list[str]]:
+    """Return the same from ``support.txt``."""
+    rows = (line.split(" | ") for line in _COMMITTED.read_text().splitlines())
+    return {tuple(cell): kinds.split() for *cell, kinds in rows}
+
+
 def table(question: str) -> str:
     """Return in Markdown on which kinds of network each method answers for each process."""
-    kinds = networks()
+    kinds, cells = networks(), committed()
 
-    def cell(process: AnyProcess, method: str) -> str:
-        missing = [
-            kind for kind in kinds if not is_supported(question, process, kinds[kind], method)
-        ]
+    def cell(name: str, method: str) -> str:
+        missing = [kind for kind in kinds if kind not in cells.get((question, name, method), ())]
         if len(missing) == len(kinds):
             return ""
         if len(missing) > len(kinds) / 2:
             return f"only {', '.join(kind for kind in kinds if kind not in missing)}"
         return f"not {', '.join(missing)}" if missing else "all"
 
-    rows = {
-        name: [cell(process, method) for method in METHODS] for name, process in PROCESSES.items()
-    }
+    rows = {name: [cell(name, method) for method in METHODS] for name in PROCESSES}
     lines = [["", *(f"`{method}`" for method in METHODS)], ["---"] * (len(METHODS) + 1)]
-    lines += [[name, *cells] for name, cells in rows.items() if any(cells)]
+    lines += [[name, *row] for name, row in rows.items() if any(row)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+if __name__ == "__main__":
+    _COMMITTED.write_text(
+        "".join(f"{' | '.join(cell)} | {' '.join(kinds)}\n" for cell, kinds in accepted().items())
+    )
