@@ -14,7 +14,7 @@ from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.processes import Process, Synchronous
 from epitheory.processes.discrete import AnyProcess
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 
 __all__ = [
     "final_size",

@@ -11,9 +11,8 @@ from epitheory._types import Floats, Indices, Ints
 from epitheory.exact.space import Space
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process, Synchronous
-from epitheory.processes.arrows import reachable
 from epitheory.processes.discrete import AnyProcess
-from epitheory.processes.transitions import PAIR_RULES, Rule, Transition
+from epitheory.processes.table import PAIR_RULES, Rule, Transition, reachable
 
 
 class NodeStates:

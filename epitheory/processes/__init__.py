@@ -11,7 +11,7 @@ from epitheory.processes.epidemics import (
     ContactProcess,
     ThresholdSIS,
 )
-from epitheory.processes.rates import Unknown
+from epitheory.processes.rates import Fixed, Gamma, Unknown, Weibull
 from epitheory.processes.rumours import (
     ApathyRumour,
     DaleyKendall,
@@ -19,9 +19,7 @@ from epitheory.processes.rumours import (
     KawachiRumour,
     MakiThompson,
 )
-from epitheory.processes.table import Process
-from epitheory.processes.transitions import Contact, Spontaneous
-from epitheory.processes.waits import Fixed, Gamma, Weibull
+from epitheory.processes.table import Contact, Process, Spontaneous
 
 __all__ = [
     "SEIS",

@@ -6,8 +6,7 @@ from typing import Literal, TypeAlias
 
 from epitheory._checks import one_of, true_or_false, whole_number
 from epitheory.processes.rates import Rate, Unknown, is_symbolic
-from epitheory.processes.table import Process
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES, Process
 
 
 @dataclass(frozen=True)

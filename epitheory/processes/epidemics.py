@@ -7,8 +7,7 @@ solves for. `between_layers` replaces it on the edges that join different layers
 # ruff: noqa: N802  (the processes go by their names in the literature)
 
 from epitheory.processes.rates import Rate, Unknown, checked_rate
-from epitheory.processes.table import Process
-from epitheory.processes.transitions import Contact, Rule, Spontaneous
+from epitheory.processes.table import Contact, Process, Rule, Spontaneous
 
 
 def SI(infection: Rate, *, between_layers: "Rate | None" = None) -> Process:

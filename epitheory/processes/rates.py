@@ -1,4 +1,7 @@
-"""What a rate in a process table may be."""
+"""How fast a transition happens: its rate, and the law of the time until it does.
+
+A law gives only the shape. The rate sets the scale: it is one over the mean wait.
+"""
 
 import sys
 from collections.abc import Hashable, Iterator, Mapping
@@ -97,3 +100,29 @@ def is_zero(rate: Rate) -> bool:
 
 def _is_sympy(rate: object) -> bool:
     return "sympy" in sys.modules and isinstance(rate, sys.modules["sympy"].Expr)
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Every wait is exactly one over the rate."""
+
+
+@dataclass(frozen=True)
+class _Shaped:
+    shape: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", positive_number("The shape of a wait", self.shape))
+
+
+@dataclass(frozen=True)
+class Gamma(_Shaped):
+    """Gamma-distributed waits, of mean one over the rate. Shape 1 is the exponential law."""
+
+
+@dataclass(frozen=True)
+class Weibull(_Shaped):
+    """Weibull-distributed waits, of mean one over the rate. Shape 1 is the exponential law."""
+
+
+Wait: TypeAlias = Fixed | Gamma | Weibull

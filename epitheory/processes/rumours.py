@@ -11,8 +11,7 @@ from collections.abc import Mapping
 
 from epitheory._checks import positive_number
 from epitheory.processes.rates import Rate, Unknown, checked_rate, is_symbolic, is_zero
-from epitheory.processes.table import Process
-from epitheory.processes.transitions import Contact, Spontaneous, Transition
+from epitheory.processes.table import Contact, Process, Spontaneous, Transition
 
 _STATES = IGNORANT, SPREADER, STIFLER = ("ignorant", "spreader", "stifler")
 

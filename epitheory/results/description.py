@@ -8,7 +8,7 @@ from typing import Any
 from epitheory._tables import latex_text
 from epitheory.methods import Memory, Method
 from epitheory.networks.csr import counted
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 from epitheory.results.citation import author_and_year
 from epitheory.results.provenance import Provenance, method_class
 

@@ -11,7 +11,7 @@ from epitheory.methods import Method
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.discrete import AnyProcess
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 from epitheory.simulation.endings import can_change_for_ever, trapped_entries
 
 _STATIONARY: tuple[Question, ...] = ("steady_state", "threshold")

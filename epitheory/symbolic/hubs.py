@@ -4,6 +4,7 @@ import sympy
 from sympy import Expr
 
 from epitheory.processes import Contact, Process
+from epitheory.processes.structure import classify
 from epitheory.symbolic.model import Quantity, exact_count, exact_positive, model_of, share
 
 
@@ -114,13 +115,11 @@ def _harmonic(count: Expr) -> Expr:
 
 def _sis_rates(process: Process) -> tuple[Contact, Expr, Expr]:
     model = model_of(process)
-    table, healthy, ill = model.table, process.states[0], process.infected[0]
-    infections = [(row.changes, row.by) for row in table.contacts]
-    recoveries = [row.changes for row in table.spontaneous]
-    if infections != [(((healthy, ill),), ill)] or recoveries != [((ill, healthy),)]:
+    sis = classify(model.table)
+    if sis is None or sis.name != "SIS":
         raise ValueError(
             f"This estimate is for tables of the shape of SIS, which {process.name} does not have. "
             "et.lifespan with method='exact' solves large stars for any table."
         )
-    (contact,), (recovery,) = table.contacts, table.spontaneous
-    return contact, model.restore(contact.rate), model.restore(recovery.rate)
+    (recovery,) = model.table.spontaneous
+    return sis.infection, model.restore(sis.infection.rate), model.restore(recovery.rate)

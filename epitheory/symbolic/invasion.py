@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Matrix
 
 from epitheory.processes import Contact, Process
-from epitheory.processes.arrows import reachable
+from epitheory.processes.table import reachable
 from epitheory.symbolic.algebra import reduced, solve_linear, tidy
 from epitheory.symbolic.model import NotCoveredError, share
 from epitheory.symbolic.notation import node

@@ -9,7 +9,7 @@ from sympy import Expr, Poly, Symbol
 
 from epitheory._checks import one_of
 from epitheory.processes import Contact, Process
-from epitheory.processes.arrows import reachable
+from epitheory.processes.table import reachable
 from epitheory.symbolic.algebra import numerator, reduced, solve_linear, tidy
 from epitheory.symbolic.equations import equations_of, outside
 from epitheory.symbolic.invasion import cases_per_edge, channels, stays_active

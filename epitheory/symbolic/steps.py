@@ -8,7 +8,7 @@ from sympy import Eq, Expr
 
 from epitheory._checks import one_of
 from epitheory.processes import Contact, Process
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 from epitheory.symbolic import thresholds
 from epitheory.symbolic.algebra import tidy
 from epitheory.symbolic.derivation import Derivation, Step

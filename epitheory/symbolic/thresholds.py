@@ -7,7 +7,7 @@ from sympy import Expr, Matrix, Poly
 
 from epitheory._checks import one_of
 from epitheory.processes import Process
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 from epitheory.symbolic.algebra import reduced, tidy
 from epitheory.symbolic.invasion import cases_per_edge, channels, stays_active
 from epitheory.symbolic.model import (

@@ -12,7 +12,7 @@ import numpy as np
 import epitheory as et
 from epitheory._cores import available_cores
 from epitheory.processes import SEIS, Gamma
-from epitheory.processes.transitions import Transition
+from epitheory.processes.table import Transition
 from epitheory.results import SteadyState
 from validation.benchmarks._measure import Timed, report, timed
 from validation.benchmarks._workloads import REPEATS, B, C, Workload

@@ -15,7 +15,7 @@ from epitheory.meanfield.base.next_generation import scaled
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.rates import Rate
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 
 
 def contact_rates(contact: Contact, network: Network) -> sparse.csr_array:

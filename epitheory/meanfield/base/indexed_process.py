@@ -11,9 +11,8 @@ from epitheory._types import Floats, Ints
 from epitheory.meanfield.base.chains import Moves, Values, add, no_moves, stationary
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
-from epitheory.processes.arrows import reachable
 from epitheory.processes.rates import Rate, is_zero
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES, reachable
 
 
 class Reaction(NamedTuple):

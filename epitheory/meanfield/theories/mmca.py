@@ -53,7 +53,7 @@ from epitheory.meanfield.theories.qmf import ALMOST_ONE
 from epitheory.methods import MMCA
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Synchronous, Unknown
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 
 _MAX_ROWS_PER_STATE = 10
 

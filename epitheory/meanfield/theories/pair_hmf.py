@@ -46,7 +46,7 @@ from epitheory.meanfield.solvers import PreparedTheory
 from epitheory.meanfield.theories.pqmf import why_no_pair_closure
 from epitheory.methods import HMF, PairHMF
 from epitheory.networks.network import Network
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 
 
 class PairHMFTheory(PreparedTheory[PairHMF]):

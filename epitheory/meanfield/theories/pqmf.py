@@ -75,7 +75,7 @@ from epitheory.meanfield.solvers.trajectory import ever_given_hazards, least_fix
 from epitheory.methods import QMF, PairQMF
 from epitheory.networks.eigen.operators import reached_from
 from epitheory.networks.network import Network
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 
 _CHUNK = 8192
 """So many pairs are solved at a time, which keeps the elimination in the cache."""

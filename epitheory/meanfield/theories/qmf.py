@@ -52,7 +52,7 @@ from epitheory.meanfield.solvers.trajectory import ever_given_hazards, least_fix
 from epitheory.methods import QMF
 from epitheory.networks.network import Network
 from epitheory.processes import Contact
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 
 ALMOST_ONE = 1 - 2.0**-53
 """Stands in for a probability of 1 where the logarithm of its complement is taken."""

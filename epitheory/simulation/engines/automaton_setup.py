@@ -7,7 +7,7 @@ from epitheory._types import Floats, Mask
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
 from epitheory.processes.discrete import Asynchronous, Discrete, Synchronous
-from epitheory.processes.transitions import PAIR_RULES
+from epitheory.processes.table import PAIR_RULES
 from epitheory.simulation.engines import automaton
 from epitheory.simulation.engines.arrays import joined, shared
 from epitheory.simulation.engines.asynchronous import Turns

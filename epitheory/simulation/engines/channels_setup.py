@@ -8,7 +8,7 @@ from epitheory._rates import edge_rates, node_rates
 from epitheory._types import Floats, Indices
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
-from epitheory.processes.transitions import Transition
+from epitheory.processes.table import Transition
 from epitheory.simulation.engines.alias import alias_tables
 from epitheory.simulation.engines.arrays import joined, shared
 from epitheory.simulation.engines.channels import Channels

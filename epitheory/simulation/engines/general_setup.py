@@ -9,7 +9,7 @@ from epitheory._rates import node_rates
 from epitheory._types import Floats, Indices, Ints
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
-from epitheory.processes.transitions import PAIR_RULES, Transition
+from epitheory.processes.table import PAIR_RULES, Transition
 from epitheory.simulation.engines import general
 from epitheory.simulation.engines.arrays import joined, shared
 from epitheory.simulation.engines.channels import Channels

@@ -10,7 +10,7 @@ from epitheory._rates import edge_rates
 from epitheory._types import Floats
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
-from epitheory.processes.transitions import Transition
+from epitheory.processes.table import Transition
 
 SPONTANEOUS, EDGE, DEGREE, ANY, BROADCAST = range(5)
 NOBODY = -1

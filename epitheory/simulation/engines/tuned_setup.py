@@ -10,7 +10,7 @@ from epitheory._types import Ints
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
 from epitheory.processes.rates import is_zero
-from epitheory.processes.transitions import Transition
+from epitheory.processes.table import Transition
 from epitheory.simulation.engines import tuned
 from epitheory.simulation.engines.arrays import shared
 from epitheory.simulation.engines.batches import MOVE, Lists, Records, new_batch

@@ -3,7 +3,7 @@
 import math
 
 from epitheory._jit import internal
-from epitheory.processes.waits import Fixed, Gamma, Wait
+from epitheory.processes.rates import Fixed, Gamma, Wait
 from epitheory.simulation.stream import Stream, uniform
 
 FIXED, GAMMA, WEIBULL = range(3)

@@ -8,7 +8,7 @@ import numpy as np
 from epitheory._types import Floats, Ints
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.processes import Process, Spontaneous
-from epitheory.processes.transitions import Transition
+from epitheory.processes.table import Transition
 
 _PACE = 2 / 3
 """The rate of the last tick, over that of recovery.
