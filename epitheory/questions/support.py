@@ -48,7 +48,7 @@ class Route(Protocol):
 
 def route_of(method: Method) -> Route:
     """Import the method's route, so that asking a theory does not load the simulator."""
-    module = "route" if method.route == "meanfield" else "answers"
+    module = "answers" if method.route == "exact" else "route"
     return cast(Route, importlib.import_module(f"epitheory.{method.route}.{module}"))
 
 

@@ -111,9 +111,7 @@ def test_a_weight_cannot_lift_a_probability_above_one():
         course(et.Synchronous(et.SIS(0.5)), network, method=SAMPLED)
 
 
-@pytest.mark.parametrize(
-    "recovery", [1.0, dict.fromkeys(range(100), 1.0)], ids=["tuned", "general"]
-)
+@pytest.mark.parametrize("recovery", [1.0, dict.fromkeys(range(100), 1.0)], ids=["fast", "general"])
 def test_a_steady_state_averages_over_time_and_not_over_events(recovery):
     state = et.steady_state(
         et.SIS(0.012, recovery), nx.complete_graph(100), method=Simulation(rng=1)
@@ -122,7 +120,7 @@ def test_a_steady_state_averages_over_time_and_not_over_events(recovery):
 
 
 @pytest.mark.parametrize(
-    "recovery", [1.0, dict.fromkeys(range(1001), 1.0)], ids=["tuned", "general"]
+    "recovery", [1.0, dict.fromkeys(range(1001), 1.0)], ids=["fast", "general"]
 )
 def test_every_outbreak_on_a_large_star_ends(recovery):
     table, star, method = et.SIR(0.1, recovery), nx.star_graph(1000), Simulation(rng=1, runs=1000)

@@ -1,21 +1,74 @@
-"""The three operations of `core`, on whichever engine is given, resolved when compiling.
+"""Choosing the engine for a process, and calling the three operations of `interface` on it.
 
-A kernel passed as a value would be compiled again in every process. Selecting it by the type of
-the engine keeps the drivers cached. Python, too, must come through here, since `internal` kernels
-have no entry for it.
+The operations are resolved when compiling. A kernel passed as a value would be compiled again in
+every process, whereas selecting it by the type of the engine keeps the drivers cached. Python, too,
+must come through here, since `internal` kernels have no entry for it.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
 from epitheory._jit import inlined
-from epitheory.simulation.engines import automaton, general, tuned
-from epitheory.simulation.engines.core import Engine, Record
+from epitheory.networks.network import Network
+from epitheory.processes import Process
+from epitheory.processes.discrete import AnyProcess
+from epitheory.simulation.engines import discrete_time, gillespie, gillespie_fast
+from epitheory.simulation.engines.discrete_time import discrete_time_maker
+from epitheory.simulation.engines.gillespie import gillespie_maker
+from epitheory.simulation.engines.gillespie_fast import fast_gillespie_maker, fits_fast_gillespie
+from epitheory.simulation.engines.interface import Engine, EngineMaker, Record
 
-_MODULES = {tuned.Tuned: tuned, general.General: general, automaton.Automaton: automaton}
+_MODULES = {
+    gillespie.Gillespie: gillespie,
+    gillespie_fast.FastGillespie: gillespie_fast,
+    discrete_time.DiscreteTime: discrete_time,
+}
+
+
+def engine_maker(
+    process: AnyProcess,
+    network: Network,
+    *,
+    exact_waits: bool,
+    stops_when_extinct: bool = True,
+    logs_events: bool = False,
+) -> EngineMaker:
+    """Return a maker of the fastest engine that is right for the process.
+
+    Without `exact_waits` an engine may replace each exponential wait by its mean, which keeps
+    averages over time exact and saves a logarithm. With `logs_events` it fills its field
+    ``event_log``, which the driver must empty whenever the engine pauses.
+    """
+    if not isinstance(process, Process):
+        return _all_susceptible(
+            discrete_time_maker(
+                process, network, stops_when_extinct=stops_when_extinct, logs_events=logs_events
+            )
+        )
+    options = {"exact_waits": exact_waits, "stops_when_extinct": stops_when_extinct}
+    if fits_fast_gillespie(process, network) and not logs_events:
+        return fast_gillespie_maker(process, network, **options)
+    return _all_susceptible(gillespie_maker(process, network, logs_events=logs_events, **options))
+
+
+def _all_susceptible(
+    make_empty: Callable[
+        [np.random.SeedSequence], gillespie.Gillespie | discrete_time.DiscreteTime
+    ],
+) -> EngineMaker:
+    """Return a maker that also lists the susceptible nodes, where the engine keeps such lists."""
+
+    def make(seed: np.random.SeedSequence) -> Engine:
+        engine = make_empty(seed)
+        if engine.lists.holds_first_state:
+            load(engine, np.empty(0, dtype=np.uint32), 0, 0)
+        return engine
+
+    return make
 
 
 def _operation(name: str) -> Callable[..., Any]:

@@ -13,8 +13,8 @@ from epitheory.methods import Simulation
 from epitheory.networks.network import Network
 from epitheory.processes import Process, Unknown
 from epitheory.processes.discrete import AnyProcess
-from epitheory.simulation.engines.choice import engine_maker
-from epitheory.simulation.engines.core import Record
+from epitheory.simulation.engines.dispatch import engine_maker
+from epitheory.simulation.engines.interface import Record
 from epitheory.simulation.quasistationary import sampler
 from epitheory.simulation.quasistationary.sampler import (
     EVENTS,

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from epitheory._jit import folded, inlined, internal, lean
 from epitheory._types import Floats, Ints, Mask
-from epitheory.simulation.engines.core import (
+from epitheory.simulation.engines.dispatch import advance, dump, load
+from epitheory.simulation.engines.interface import (
     EXTINCT,
     NOW,
     REACHED,
@@ -26,8 +27,7 @@ from epitheory.simulation.engines.core import (
     split_entry,
     unshared_zeros,
 )
-from epitheory.simulation.engines.dispatch import advance, dump, load
-from epitheory.simulation.stream import Stream, below, uniform
+from epitheory.simulation.engines.rng import Stream, below, uniform
 from epitheory.simulation.workers import STEPS_PER_SLICE
 
 BIAS_PER_VARIANCE = 0.7

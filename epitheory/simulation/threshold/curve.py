@@ -7,11 +7,11 @@ import numpy as np
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Curve, Estimate
-from epitheory.simulation.engines.core import Record
+from epitheory.simulation.engines.discrete_time import largest_probability
+from epitheory.simulation.engines.interface import Record
 from epitheory.simulation.quasistationary import sampler, statistics
 from epitheory.simulation.quasistationary.ensemble import Ensemble, Experiment
 from epitheory.simulation.quasistationary.steady_state import lifetime
-from epitheory.simulation.support import largest_probability
 from epitheory.simulation.workers import Workers
 
 _REACH = math.log(100.0)

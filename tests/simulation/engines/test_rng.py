@@ -2,7 +2,7 @@ import numpy as np
 from scipy import stats
 
 from epitheory._jit import kernel
-from epitheory.simulation.stream import new_stream, scrambled, uniform
+from epitheory.simulation.engines.rng import new_stream, splitmix64, uniform
 
 
 @kernel
@@ -37,7 +37,7 @@ def test_the_stream_is_xoshiro256_plus_plus():
 
 @kernel
 def splitmix(key, count):
-    return np.array([scrambled(key, index + 1) for index in range(count)])
+    return np.array([splitmix64(key, index + 1) for index in range(count)])
 
 
 def test_scrambled_words_are_splitmix64():

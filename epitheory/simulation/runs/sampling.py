@@ -14,15 +14,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epitheory._initial import Start
-from epitheory._types import Floats, Mask
 from epitheory.methods import Simulation
-from epitheory.processes import Process
-from epitheory.simulation.engines.arrays import shared
-from epitheory.simulation.engines.core import EngineMaker
-from epitheory.simulation.stream import new_stream
-from epitheory.simulation.transient.kernel import EVENTS, WORK, Plan
-from epitheory.simulation.transient.lanes import Block, Diary, Lane
+from epitheory.simulation.engines.interface import EngineMaker
+from epitheory.simulation.runs.kernel import EVENTS, WORK, Block, KeptRun, Plan, RunWorker
 from epitheory.simulation.workers import STEPS_PER_SLICE, Task, Workers
 
 _FEWEST_RUNS = 100
@@ -57,33 +51,6 @@ class Effort:
     """Runs that ``max_seconds`` cut off, and that had outlasted all complete ones by far."""
 
 
-def new_plan(
-    table: Process,
-    start: Start,
-    method: Simulation,
-    *,
-    times: Floats | None = None,
-    visits: tuple[str, ...] = (),
-    trapped: Mask | None = None,
-) -> Plan:
-    """Return the plan of a question's runs."""
-    nodes = np.flatnonzero(start.states)
-    assert isinstance(method.rng, int)
-    return Plan(
-        new_stream(np.random.SeedSequence(method.rng)),
-        shared(nodes * len(table.states) + start.states[nodes], np.uint32),
-        start.random_seeds,
-        start.seed_state,
-        start.states.size,
-        shared([] if times is None else times, np.float64),
-        float(method.max_time or math.inf),
-        shared([state in visits for state in table.states], np.bool_),
-        shared([state in table.active for state in table.states], np.bool_),
-        shared([] if trapped is None else trapped.ravel(), np.bool_),
-        int(method.keep_runs),
-    )
-
-
 def sample(
     make_engine: EngineMaker, plan: Plan, tally: Tally, method: Simulation, description: str
 ) -> Effort:
@@ -91,9 +58,10 @@ def sample(
     with Workers(method, description) as workers:
         queue = _Queue(plan, tally, method.keep_logs, workers.count)
         target = int(method.runs or max(_FEWEST_RUNS, method.keep_runs))
-        lanes = [Lane(make_engine, plan) for _ in range(min(workers.count, target))]
-        lanes[0].work(Block.blank(plan, 0, 0, None))  # compiles before the time limit starts to run
-        tasks = [queue.task(lane) for lane in lanes]
+        run_workers = [RunWorker(make_engine, plan) for _ in range(min(workers.count, target))]
+        # An empty block compiles the kernels before the time limit starts to run.
+        run_workers[0].work(Block.blank(plan, 0, 0, None))
+        tasks = [queue.task(worker) for worker in run_workers]
         while target > queue.runs:
             queue.target = target
             workers.show(f"{queue.runs:,} of {target:,} runs")
@@ -139,8 +107,8 @@ class _Queue:
         """How many runs differ from the commonest outcome, until that is enough."""
         return self._outcomes.total() - max(self._outcomes.values(), default=0)
 
-    def task(self, lane: Lane) -> Task:
-        """Return the task of working on `lane` until the target is handed out."""
+    def task(self, worker: RunWorker) -> Task:
+        """Return the task of giving blocks to `worker` until the target is handed out."""
         block: Block | None = None
 
         def work() -> tuple[bool, int]:
@@ -151,8 +119,8 @@ class _Queue:
                     if self._issued < self.target:
                         time.sleep(0.002)
                     return self._issued == self.target, 0
-                lane.begin(block)
-            events = lane.work(block)
+                worker.begin(block)
+            events = worker.work(block)
             if block.is_complete:
                 block = None
                 self._hand_in()
@@ -167,10 +135,10 @@ class _Queue:
             if left == 0 or len(self._blocks) >= _BLOCKS_AHEAD * self._n_threads:
                 return None
             if self._issued < self._plan.keep_runs:
-                size, diary = 1, Diary(self._keep_logs)
+                size, kept = 1, KeptRun(self._keep_logs)
             else:
-                size, diary = min(left, self._block_size()), None
-            block = Block.blank(self._plan, self._issued, size, diary)
+                size, kept = min(left, self._block_size()), None
+            block = Block.blank(self._plan, self._issued, size, kept)
             self._blocks.append(block)
             self._issued += size
             return block
@@ -207,7 +175,8 @@ class _Queue:
         unfinished = [block for block in self._blocks if not block.is_complete]
         # A run that merely was under way is like any other, and leaving it out costs nothing.
         overlong = sum(
-            int(block.sheet.facts[block.done, WORK] >= 2 * self._most_work) for block in unfinished
+            int(block.results.facts[block.done, WORK] >= 2 * self._most_work)
+            for block in unfinished
         )
         goal = f"{method.runs:,} runs" if method.runs else f"rtol={method.rtol:g}"
         note = (

@@ -12,9 +12,8 @@ import epitheory as et
 from epitheory import Contact, Process, Simulation, Spontaneous
 from epitheory._errors import ConvergenceWarning
 from epitheory.simulation import workers
-from epitheory.simulation.engines.choice import engine_maker
-from epitheory.simulation.transient.lanes import Block, Lane
-from epitheory.simulation.transient.sampling import new_plan
+from epitheory.simulation.engines.dispatch import engine_maker
+from epitheory.simulation.runs.kernel import Block, RunWorker, new_plan
 from tests.simulation.agreement import assert_estimate, assert_shares
 from tests.simulation.zoo import NETWORKS, RULES, tables
 
@@ -167,9 +166,9 @@ def test_a_slice_counts_the_work_of_listing_every_susceptible_node(in_time):
     states[1] = 1
     start = SimpleNamespace(states=states, random_seeds=0, seed_state=1)
     plan = new_plan(table, start, SAMPLED, times=np.zeros(1))
-    lane = Lane(engine_maker(in_time(table), network, exact_waits=True), plan)
+    worker = RunWorker(engine_maker(in_time(table), network, exact_waits=True), plan)
     block = Block.blank(plan, 0, runs, None)
-    lane.begin(block)
-    lane.work(block)
+    worker.begin(block)
+    worker.work(block)
 
     assert 0 < block.done <= math.ceil(workers.STEPS_PER_SLICE / network.n_nodes)

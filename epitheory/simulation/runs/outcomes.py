@@ -1,4 +1,4 @@
-"""Lifespans and final sizes: how runs end."""
+"""Lifespans and final sizes: how runs end, and what the table tells about those that never do."""
 
 import math
 from dataclasses import replace
@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csgraph
 
 from epitheory._initial import Start
-from epitheory._types import Floats, Ints
+from epitheory._rates import node_rates
+from epitheory._types import Floats, Ints, Mask
 from epitheory.methods import Simulation
 from epitheory.networks.network import Network
-from epitheory.processes import Process
+from epitheory.processes import Contact, Process
 from epitheory.processes.discrete import AnyProcess
+from epitheory.processes.rates import is_zero
 from epitheory.results import Estimate, FinalSize, Lifespan, Survival
-from epitheory.simulation.endings import trapped_entries
-from epitheory.simulation.engines.choice import engine_maker
-from epitheory.simulation.transient.kernel import CUT_OFF, ENDED, ENDLESS, FATE, VISITS
-from epitheory.simulation.transient.lanes import Block
-from epitheory.simulation.transient.sampling import Effort, new_plan, sample
+from epitheory.simulation.engines.dispatch import engine_maker
+from epitheory.simulation.runs.kernel import CUT_OFF, ENDED, ENDLESS, FATE, VISITS, Block, new_plan
+from epitheory.simulation.runs.sampling import Effort, sample
 
 _UNKNOWN = Estimate(math.nan, math.nan)
 _POINTS_OF_SURVIVAL = 1000
@@ -30,7 +31,7 @@ def lifespan(process: AnyProcess, network: Network, method: Simulation, start: S
     has_traps = bool(trapped.any())
     plan = new_plan(process.table, start, method, trapped=trapped if has_traps else None)
     tally = _Lifespans(plan.max_time)
-    make_engine = engine_maker(process, network, exact_waits=True, journal=has_traps)
+    make_engine = engine_maker(process, network, exact_waits=True, logs_events=has_traps)
     effort = sample(make_engine, plan, tally, method, "lifespan")
 
     samples = np.concatenate([*tally.samples, np.full(effort.overlong, math.inf)])
@@ -67,8 +68,8 @@ def final_size(
     table, n_nodes = process.table, network.n_nodes
     plan = new_plan(table, start, method, visits=table.states[1:])
     tally = _Sizes(n_nodes)
-    journal = not _last_state_tells(table, start)
-    make_engine = engine_maker(process, network, exact_waits=True, journal=journal)
+    logs_events = not _last_state_tells(table, start)
+    make_engine = engine_maker(process, network, exact_waits=True, logs_events=logs_events)
     effort = sample(make_engine, plan, tally, method, "final size")
 
     censored = int(tally.cut_off.sum()) + effort.overlong
@@ -106,7 +107,7 @@ class _Lifespans:
     def add(self, block: Block) -> Floats:
         fates = block.column(FATE)
         self.endless += int((fates == ENDLESS).sum())
-        self.samples.append(np.where(fates == ENDED, block.sheet.ends[: block.done], math.inf))
+        self.samples.append(np.where(fates == ENDED, block.results.ends[: block.done], math.inf))
         return self.samples[-1]
 
     def capped(self) -> Estimate:
@@ -187,3 +188,41 @@ def _with_censoring(effort: Effort, censored: int, capped: Estimate, method: Sim
 
 def _common_fields(effort: Effort) -> dict[str, Any]:
     return {"notes": effort.notes, "converged": effort.converged, "events": effort.events}
+
+
+def trapped_entries(table: Process, network: Network) -> Mask:
+    """Return, by [node, state], whether a node in that state stays active for ever."""
+    position = table.states.index
+    trapped = np.zeros((len(table.states), network.n_nodes), dtype=np.bool_)
+    trapped[[position(state) for state in table.active]] = True
+    exits = [
+        (position(row.source), position(row.target), node_rates(row.rate, network) > 0)
+        for row in table.spontaneous
+    ]
+    everywhere = np.ones(network.n_nodes, dtype=np.bool_)
+    exits += [
+        (position(before), position(after), everywhere)
+        for row in table.contacts
+        if not _is_off(row)
+        for before, after in row.changes
+    ]
+    for _ in table.active:
+        for before, after, possible in exits:
+            trapped[before] &= trapped[after] | ~possible
+    return trapped.T
+
+
+def can_change_for_ever(table: Process) -> bool:
+    """Tell whether a node can return to a state that it has left."""
+    arrows = np.zeros((len(table.states),) * 2)
+    for row in table.transitions:
+        if not (_is_off(row) if isinstance(row, Contact) else is_zero(row.rate)):
+            for before, after in row.changes:
+                arrows[table.states.index(before), table.states.index(after)] = 1
+    n_groups, _ = csgraph.connected_components(arrows, connection="strong")
+    return n_groups < len(table.states)
+
+
+def _is_off(contact: Contact) -> bool:
+    between = contact.between_layers
+    return is_zero(contact.rate) and (between is None or is_zero(between))

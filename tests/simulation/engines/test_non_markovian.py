@@ -11,8 +11,8 @@ from scipy import stats
 import epitheory as et
 from epitheory import Contact, Process, Spontaneous
 from epitheory.processes import Fixed, Gamma, Weibull
-from epitheory.simulation.engines.waits import draw_wait, encode_wait
-from epitheory.simulation.stream import new_stream
+from epitheory.simulation.engines.non_markovian import draw_wait, encode_wait
+from epitheory.simulation.engines.rng import new_stream
 from tests.simulation.agreement import (
     CHANCE,
     assert_estimate,

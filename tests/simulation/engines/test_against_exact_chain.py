@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import epitheory as et
-from epitheory.simulation.engines import choice
+from epitheory.simulation.engines import dispatch
 from tests.simulation.agreement import (
     assert_estimate,
     assert_shares,
@@ -114,22 +114,22 @@ def test_synchronous_steady_states_follow_the_exact_chain(options):
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("name", ["SIS", "SIRS"])
-def test_the_general_engine_agrees_with_the_tuned_one(monkeypatch, name, rule):
+def test_the_general_engine_agrees_with_the_fast_one(monkeypatch, name, rule):
     network = et.networks.power_law(300, 2.5, multigraph=True, rng=1)
     table = tables(rule, network)[name]
 
     def course():
         return et.trajectory(table, network, method=sampled(runs=400), times=[1, 4], initial=0.1)
 
-    tuned = course()
-    monkeypatch.setattr(choice, "fits_tuned_engine", lambda *_: False)
+    fast = course()
+    monkeypatch.setattr(dispatch, "fits_fast_gillespie", lambda *_: False)
     general = course()
-    errors = np.hypot(tuned.prevalence_errors, general.prevalence_errors)
-    assert (errors < 0.03 * tuned.prevalence).all()
-    assert (np.abs(tuned.prevalence - general.prevalence) < 5 * errors).all()
+    errors = np.hypot(fast.prevalence_errors, general.prevalence_errors)
+    assert (errors < 0.03 * fast.prevalence).all()
+    assert (np.abs(fast.prevalence - general.prevalence) < 5 * errors).all()
 
 
-@pytest.mark.parametrize("kind", ["simple", "weighted"], ids=["tuned", "general"])
+@pytest.mark.parametrize("kind", ["simple", "weighted"], ids=["fast", "general"])
 def test_an_error_of_two_percent_in_a_rate_is_caught(kind):
     network, runs = NETWORKS[kind], 1_000_000
     exact = et.final_size(et.SIR(0.7, 0.6), network, method="exact")

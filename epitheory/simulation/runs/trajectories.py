@@ -1,4 +1,4 @@
-"""Trajectories: the course of runs in time."""
+"""Trajectories: the mean over independent runs at given times, its errors, and single runs."""
 
 import math
 
@@ -13,10 +13,10 @@ from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Trajectory
 from epitheory.results.runs import EventLog, Run
 from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
-from epitheory.simulation.engines.choice import engine_maker
-from epitheory.simulation.engines.journal import AFTER, BEFORE, BY, NODE
-from epitheory.simulation.transient.lanes import Block, Diary
-from epitheory.simulation.transient.sampling import new_plan, sample
+from epitheory.simulation.engines.dispatch import engine_maker
+from epitheory.simulation.engines.event_log import AFTER, BEFORE, BY, NODE
+from epitheory.simulation.runs.kernel import Block, KeptRun, new_plan
+from epitheory.simulation.runs.sampling import sample
 
 _BAND = (0.05, 0.95)
 _NUMBERS_FOR_BAND = 10_000_000
@@ -30,9 +30,13 @@ def trajectory(
     table = process.table
     by_node = times.size * network.n_nodes <= MAX_ACTIVITY_ENTRIES
     plan = new_plan(table, start, method, times=times, visits=table.infected if by_node else ())
-    tally = _Courses(table, start, times.size, by_node)
+    tally = _Trajectories(table, start, times.size, by_node)
     make_engine = engine_maker(
-        process, network, exact_waits=True, stops_when_extinct=False, journal=method.keep_runs > 0
+        process,
+        network,
+        exact_waits=True,
+        stops_when_extinct=False,
+        logs_events=method.keep_runs > 0,
     )
     effort = sample(make_engine, plan, tally, method, "trajectory")
 
@@ -59,7 +63,7 @@ def trajectory(
     )
 
 
-class _Courses:
+class _Trajectories:
     """Sums of the counts by [state, time], with the infected states together as a last state.
 
     They are Python's integers, and so exact however the runs are grouped.
@@ -76,7 +80,7 @@ class _Courses:
         self.kept: list[Run] = []
 
     def add(self, block: Block) -> Ints:
-        counts = block.sheet.counts[: block.done]
+        counts = block.results.counts[: block.done]
         infected: Ints = counts[:, :, self._infected].sum(axis=2)
         counts = np.concatenate((counts, infected[:, :, None]), axis=2)
         self._sums += counts.sum(axis=0).T.astype(object)
@@ -84,8 +88,8 @@ class _Courses:
         if self._runs < self._runs_for_band:
             self._for_band.append(infected[: self._runs_for_band - self._runs].astype(np.int32))
         np.add.at(self.visits, block.visits(), 1)
-        if block.diary is not None:
-            self.kept.append(self._single_run(counts[0].T / self._n_nodes, block.diary))
+        if block.kept is not None:
+            self.kept.append(self._single_run(counts[0].T / self._n_nodes, block.kept))
         self._runs += block.done
         return infected.sum(axis=1)  # type: ignore[no-any-return]
 
@@ -111,26 +115,26 @@ class _Courses:
             return 0.0, math.inf
         return self.errors()[-1].max() / peak, max(1, (1 - peak) / peak)
 
-    def _single_run(self, fractions: Floats, diary: Diary) -> Run:
+    def _single_run(self, fractions: Floats, kept: KeptRun) -> Run:
         return Run(
             prevalence=fractions[-1],
             fractions=dict(zip(self._table.states, fractions[:-1], strict=True)),
-            first_infection=diary.first_infection,
-            log=self._log(diary) if diary.keeps_log else None,
+            first_infection=kept.first_infection,
+            log=self._log(kept) if kept.keeps_log else None,
         )
 
-    def _log(self, diary: Diary) -> EventLog:
+    def _log(self, kept: KeptRun) -> EventLog:
         initial = self._start.states.astype(np.int32)
         if self._start.random_seeds:
-            initial[diary.first_infection == 0] = self._start.seed_state
-        changes = np.ascontiguousarray(np.concatenate(diary.changes).T)
+            initial[kept.first_infection == 0] = self._start.seed_state
+        changes = np.ascontiguousarray(np.concatenate(kept.changes).T)
         # A wait can be so short as to round to zero, and what it infected is no seed.
         nodes, firsts = np.unique(changes[NODE], return_index=True)
         initial[nodes] = changes[BEFORE, firsts]
         return EventLog(
             states=self._table.states,
             initial=initial,
-            times=np.concatenate(diary.times),
+            times=np.concatenate(kept.times),
             nodes=changes[NODE],
             before=changes[BEFORE],
             after=changes[AFTER],

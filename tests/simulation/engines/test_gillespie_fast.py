@@ -1,4 +1,4 @@
-"""The tuned engine where its lists, caps and classes all come into play."""
+"""The fast Gillespie engine where its lists, caps and classes all come into play."""
 
 import networkx as nx
 import numpy as np
@@ -6,9 +6,9 @@ import pytest
 
 import epitheory as et
 from epitheory._jit import kernel
-from epitheory.simulation.engines import choice
+from epitheory.simulation.engines import dispatch
 from epitheory.simulation.engines.batches import draw_batch
-from epitheory.simulation.engines.tuned_setup import fits_tuned_engine, tuned_maker
+from epitheory.simulation.engines.gillespie_fast import fast_gillespie_maker, fits_fast_gillespie
 from epitheory.simulation.quasistationary.sampler import start_engine
 from tests.simulation.agreement import assert_estimate, assert_trajectory
 from tests.simulation.zoo import NETWORKS, RULES
@@ -50,7 +50,7 @@ def test_a_table_of_five_states_follows_the_exact_chain(rule, kind):
     exact = et.steady_state(table, network, method="exact")
     sampled = et.steady_state(table, network, method=et.Simulation(rng=1, rtol=0.003))
 
-    assert fits_tuned_engine(table, network)
+    assert fits_fast_gillespie(table, network)
     assert_estimate(sampled.prevalence, exact.prevalence, rtol=0.0031)
     assert_trajectory(
         et.trajectory(table, network, method=et.Simulation(rng=1, runs=runs), **course),
@@ -68,12 +68,12 @@ def test_long_batches_on_an_annealed_network_agree_with_the_general_engine(monke
         method = et.Simulation(rng=1, runs=200)
         return et.trajectory(table, network, method=method, times=[1, 3], initial=0.2)
 
-    tuned = course()
-    monkeypatch.setattr(choice, "fits_tuned_engine", lambda *_: False)
+    fast = course()
+    monkeypatch.setattr(dispatch, "fits_fast_gillespie", lambda *_: False)
     general = course()
-    errors = np.hypot(tuned.prevalence_errors, general.prevalence_errors)
-    assert (errors < 0.01 * tuned.prevalence).all()
-    assert (np.abs(tuned.prevalence - general.prevalence) < 5 * errors).all()
+    errors = np.hypot(fast.prevalence_errors, general.prevalence_errors)
+    assert (errors < 0.01 * fast.prevalence).all()
+    assert (np.abs(fast.prevalence - general.prevalence) < 5 * errors).all()
 
 
 @kernel
@@ -90,7 +90,9 @@ def test_moves_too_rare_for_sixteen_bits_are_drawn_at_their_exact_rates():
     rates = np.array([4e-6, 1.0, 2e-6, 1e-5, 0.5, 3e-6])
     rows = [et.Spontaneous("I", to, rate=rate) for to, rate in zip("SABCDE", rates, strict=True)]
     table = et.Process("SIABCDE", [et.Contact("S", "I", by="I", rate=0.0), *rows])
-    make = tuned_maker(table, et.networks.star(2000), exact_waits=False, stops_when_extinct=True)
+    make = fast_gillespie_maker(
+        table, et.networks.star(2000), exact_waits=False, stops_when_extinct=True
+    )
     engine = make(np.random.SeedSequence(1))
     start_engine(engine, np.arange(2000, dtype=np.uint32) * 7 + 1)
     counts = count_moves(engine, 1_000_000)
@@ -121,7 +123,7 @@ def test_parallel_edges_do_not_count_under_any_where_rows_are_fetched_ahead():
 
 
 def test_very_different_degrees_get_lists_of_their_own():
-    make = tuned_maker(
+    make = fast_gillespie_maker(
         et.SIS(0.5), et.networks.star(1000), exact_waits=True, stops_when_extinct=True
     )
     engine = make(np.random.SeedSequence(1))
@@ -138,7 +140,7 @@ def test_the_engine_is_chosen_by_the_shape_of_the_table_and_not_its_name():
         (et.Contact("off", "on", by="on", rate=1), et.Spontaneous("on", "off", rate=2)),
     )
 
-    assert fits_tuned_engine(renamed, star)
-    assert fits_tuned_engine(et.processes.SEIS(1, onset=1), et.networks.annealed([1, 2]))
-    assert not fits_tuned_engine(et.processes.MakiThompson(1, 1), star)
-    assert not fits_tuned_engine(et.SIS(1, dict.fromkeys(range(4), 1.0)), star)
+    assert fits_fast_gillespie(renamed, star)
+    assert fits_fast_gillespie(et.processes.SEIS(1, onset=1), et.networks.annealed([1, 2]))
+    assert not fits_fast_gillespie(et.processes.MakiThompson(1, 1), star)
+    assert not fits_fast_gillespie(et.SIS(1, dict.fromkeys(range(4), 1.0)), star)

@@ -25,16 +25,16 @@ A driver that observes at the time t sets ``clock[NOW]`` to t before it dumps.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from epitheory._jit import folded
 from epitheory._types import Floats, Ints
 from epitheory.processes import Process
+from epitheory.simulation.engines.rng import Stream, new_stream
 from epitheory.simulation.intrinsics import scale
-from epitheory.simulation.stream import Stream, new_stream
 
 Record: TypeAlias = NDArray[np.uint32]
 
@@ -43,6 +43,9 @@ NOW, NEXT = 0, 1
 
 _CACHE_LINE_BYTES = 128
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+
+int64 = cast(Callable[[Any], int], np.int64)
+"""In a kernel, ``int`` keeps the width of an integer, and this widens it."""
 
 
 class Core(NamedTuple):
@@ -111,3 +114,18 @@ def unshared(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     copy = unshared_zeros(values.size, values.dtype)
     copy[:] = values
     return copy
+
+
+def shared(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """Return a contiguous read-only array, for all replicas, copying only if need be.
+
+    Numba compiles a kernel again for each layout and writability of an array, so all get the same.
+    """
+    view = np.ascontiguousarray(values, dtype=dtype).view()
+    view.setflags(write=False)
+    return view
+
+
+def joined(parts: list[NDArray[Any]], dtype: DTypeLike) -> NDArray[Any]:
+    """Return the parts, of which there may be none, as one shared array."""
+    return shared(np.concatenate([np.empty(0, dtype=dtype), *parts]), dtype)

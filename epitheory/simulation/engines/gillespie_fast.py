@@ -1,12 +1,24 @@
-"""The engine for tables in which contacts change only susceptible nodes, on unweighted networks.
+"""The optimized Gillespie algorithm, made fast for SIS, SIR, SIRS and tables of their shape.
 
-A state that induces has a list for each class of similar degrees, and any other state but the
-first has one list. `batches` draws the steps; here they are carried out. Only the kind of move
-takes a branch. Whether an attempt succeeds is worked out by arithmetic, since the processor would
-often guess wrong, and learn so late.
+It samples the same process as `gillespie`, whose sources it shares, where contacts change only
+susceptible nodes and the network has no weights. A state that induces has a list for each class
+of similar degrees, and any other state but the first has one list. For SIS with infection rate
+lambda and recovery rate mu, and n_g places in the list of the degrees up to k_g, one step is:
+
+1. Advance the time by -ln(u) / R, where R = sum_g n_g (mu + lambda k_g).
+2. With probability n_g mu / R, the node at a uniformly chosen place of the list g recovers.
+3. With probability n_g lambda k_g / R, that node chooses one of k_g slots uniformly, and infects
+   the neighbour in it. An empty place, a slot beyond the node's degree, or a neighbour that is
+   not susceptible makes a null event.
+
+`batches` draws the steps ahead of time, and here they are carried out. Only the kind of step takes
+a branch. Whether an attempt succeeds is worked out by arithmetic, since a branch on it would often
+be mispredicted, and only found to be so after a fetch from memory.
 """
 
 import math
+import mmap
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,46 +26,60 @@ from numpy.typing import NDArray
 
 from epitheory._jit import folded, internal
 from epitheory._types import Ints, Mask
-from epitheory.simulation.engines.arrays import whole
+from epitheory.networks.network import Network
+from epitheory.processes import Contact, Process
+from epitheory.processes.rates import is_zero
+from epitheory.processes.table import Transition
 from epitheory.simulation.engines.batches import (
+    ALIGN,
+    BLOCK,
+    MOVE,
+    NO_SITE,
+    ONE,
+    U64,
+    ZERO,
     Batch,
-    Lists,
     Longs,
+    Packed,
+    Records,
+    SiteLists,
     draw_batch,
+    draw_site,
     first_step_from,
+    new_batch,
+    packed,
     time_of,
 )
-from epitheory.simulation.engines.core import (
+from epitheory.simulation.engines.interface import (
     EXTINCT,
     NEXT,
     NOW,
     PAUSED,
     REACHED,
     Core,
+    EngineMaker,
     Record,
+    int64,
+    new_core,
+    shared,
     split_entry,
+    unshared,
+    unshared_zeros,
 )
-from epitheory.simulation.engines.packed import (
-    ALIGN,
-    BLOCK,
-    NO_SITE,
-    ONE,
-    U64,
-    ZERO,
-    Packed,
-    draw_site,
-)
-from epitheory.simulation.engines.roster import count_active
-from epitheory.simulation.engines.rows import ANY, BROADCAST, DEGREE, EDGE
+from epitheory.simulation.engines.node_lists import count_active
+from epitheory.simulation.engines.rng import Stream, read_words, uniform, write_words
+from epitheory.simulation.engines.rules import ANY, BROADCAST, DEGREE, EDGE, RULES
 from epitheory.simulation.intrinsics import either, prefetch, scale
-from epitheory.simulation.stream import Stream, read_words, uniform, write_words
 
+_SPREAD_IN_CLASS = 1.4
+_RULES_BY_EDGE = ("edge", "any")
+"""Those under which a node's rate of attempts grows with its degree."""
 _WORDS_IN_CACHE = 1 << 18
 _BITS = U64(64)
 
 
-class Tuned(NamedTuple):
-    """One replica. A site is a node's name in the layout of `packed`."""
+class FastGillespie(NamedTuple):
+    """One replica. Nodes are identified by their sites, as `batches.Packed` describes."""
 
     core: Core
     rule: int
@@ -64,7 +90,7 @@ class Tuned(NamedTuple):
     first_lists: Longs
     """Where each state's lists start, and where the last one's end."""
     is_active: Mask
-    lists: Lists
+    lists: SiteLists
     batch: Batch
     taken: Longs
     """One bit for each site, set unless it is susceptible. That of `NO_SITE` is set."""
@@ -72,9 +98,135 @@ class Tuned(NamedTuple):
     """The stubs of the listed nodes, and all stubs. Only "any" on an annealed network needs it."""
 
 
+def fits_fast_gillespie(table: Process, network: Network) -> bool:
+    """Tell whether susceptible nodes change by contact alone, and all others spontaneously.
+
+    The contacts must share a rule, and all nodes their rates.
+    """
+    if network.weights is not None or not table.is_markovian:
+        return False
+    rules = {contact.rule for contact in table.contacts}
+    if len(rules) != 1 or any(isinstance(rate, Mapping) for rate in table.rates):
+        return False
+    # Under this rule, any neighbour in a node's own row that is not susceptible must infect it.
+    if rules == {"any"} and (network.directed or len(table.states) > 2 or len(table.contacts) > 1):
+        return False
+    susceptible = table.states[0]
+    left = {move.source for move in table.spontaneous if not is_zero(move.rate)}
+    return susceptible not in (*left, *table.active) and all(
+        contact.source == susceptible != contact.target
+        # An inducer that never changed could make null events for ever.
+        and contact.by in left
+        and contact.by_becomes is None
+        and contact.between_layers is None
+        for contact in table.contacts
+    )
+
+
+def fast_gillespie_maker(
+    table: Process, network: Network, *, exact_waits: bool, stops_when_extinct: bool
+) -> EngineMaker:
+    """Return a maker of engines, for a table that passes `fits_fast_gillespie`."""
+    layout, nodes_by_degree = packed(network), np.bincount(network.degrees)
+    tops = _largest_degrees_of_classes(table, np.flatnonzero(nodes_by_degree))
+    class_of_block = np.searchsorted(tops, layout.degree_of_block).astype(np.uint8)
+    class_sizes = np.diff(np.cumsum(nodes_by_degree)[tops], prepend=0)
+    inducers = {contact.by for contact in table.contacts}
+    sizes = [class_sizes if state in inducers else [network.n_nodes] for state in table.states[1:]]
+    first_lists = np.cumsum([0, 0, *map(len, sizes)])
+    starts = np.cumsum([1, *(np.concatenate(sizes) + 1)]).astype(np.uint64)
+    spontaneous, contacts = (
+        [
+            move
+            for row in rows
+            if not is_zero(row.rate)
+            for move in _moves(row, table, tops, first_lists)
+        ]
+        for rows in (table.spontaneous, table.contacts)
+    )
+    moves = np.array(spontaneous + contacts, dtype=MOVE)
+    moves["start"] = starts[moves["list"]]
+    rates = np.bincount(moves["list"], moves["rate"], minlength=first_lists[-1]).astype(np.float64)
+    if not np.isfinite(rates.sum() * network.n_nodes):
+        raise ValueError("The rates, times the degrees, overflow. Use a shorter unit of time.")
+    all_stubs = network.degrees.sum()
+
+    def make(seed: np.random.SeedSequence) -> FastGillespie:
+        taken = unshared_zeros(layout.node_at.size // int(BLOCK), np.uint64)
+        taken[0] = 1
+        return FastGillespie(
+            core=new_core(table, network.n_nodes, seed, stops_when_extinct=stops_when_extinct),
+            rule=RULES[table.contacts[0].rule],
+            n_spontaneous=len(spontaneous),
+            layout=layout,
+            class_of_block=class_of_block,
+            first_lists=shared(first_lists, np.uint64),
+            is_active=shared([state in table.active for state in table.states], np.bool_),
+            lists=SiteLists(
+                members=_mostly_unused(int(starts[-1])),
+                starts=starts[:-1],
+                ends=unshared(starts[:-1]),
+                caps=unshared(starts[:-1]),
+                limits=starts[1:] - np.uint64(1),
+                rates=rates,
+            ),
+            batch=new_batch(moves, annealed=network.is_annealed, exact_waits=exact_waits),
+            taken=taken,
+            stubs=unshared(np.array([0, all_stubs], dtype=np.int64)),
+        )
+
+    return make
+
+
+def _mostly_unused(size: int) -> NDArray[np.uint32]:
+    """Return zeros on small pages. NumPy asks for huge ones, and each list would take up one."""
+    return np.frombuffer(mmap.mmap(-1, 4 * size, access=mmap.ACCESS_COPY), dtype=np.uint32)
+
+
+def _largest_degrees_of_classes(table: Process, degrees: Ints) -> Ints:
+    """Group the degrees, so that within a class each state's total rates differ little."""
+    if table.contacts[0].rule not in _RULES_BY_EDGE:
+        return degrees[-1:]
+    per_edge, fixed = (
+        {by: sum(_rate(row) for row in rows if _owner(row) == by) for by in table.states}
+        for rows in (table.contacts, table.spontaneous)
+    )
+    steepest = max(per_edge[contact.by] / fixed[contact.by] for contact in table.contacts)
+    rates, tops, end = 1 + min(steepest, 1e9) * degrees, [], 0
+    while end < degrees.size:
+        end = int(np.searchsorted(rates, _SPREAD_IN_CLASS * rates[end], side="right"))
+        tops.append(degrees[end - 1])
+    return np.array(tops)
+
+
+def _moves(row: Transition, table: Process, tops: Ints, first_lists: Ints) -> Records:
+    """Return the moves that make up a transition: one for each list of the state that acts."""
+    owner, target = table.states.index(_owner(row)), table.states.index(row.target)
+    moves = np.zeros(first_lists[owner + 1] - first_lists[owner], dtype=MOVE)
+    moves["list"] = np.arange(first_lists[owner], first_lists[owner + 1])
+    moves["rate"] = _rate(row)
+    if not isinstance(row, Contact):
+        moves["stays_listed"] = target > 0
+    elif row.rule in _RULES_BY_EDGE:
+        moves["rate"] *= tops
+        moves["slots"] = tops
+    moves["next_list"] = first_lists[target]
+    moves["class_mask"] = 0xFF if first_lists[target + 1] - first_lists[target] > 1 else 0
+    moves["gain"] = (row.target in table.active) - (row.source in table.active)
+    return moves
+
+
+def _owner(row: Transition) -> str:
+    return row.by if isinstance(row, Contact) else row.source
+
+
+def _rate(row: Transition) -> float:
+    return float(row.rate)  # type: ignore[arg-type]
+
+
 @internal
-def advance(engine: Tuned, until: float, max_steps: int) -> tuple[int, int]:
-    """Make events, as `core` describes."""
+def advance(engine: FastGillespie, until: float, max_steps: int) -> tuple[int, int]:
+    """Make events, as `interface` describes."""
     core, batch = engine.core, engine.batch
     active = count_active(engine.is_active, core.counts) if core.stops_when_extinct else 1 << 62
     plain = engine.rule == EDGE and core.counts.size == 2 and not engine.layout.pools.size
@@ -105,8 +257,8 @@ def advance(engine: Tuned, until: float, max_steps: int) -> tuple[int, int]:
 
 
 @folded
-def _fetch_ahead(engine: Tuned) -> None:
-    """Fetch the rows that the batch will read, unless their places change hands meanwhile."""
+def _fetch_ahead(engine: FastGillespie) -> None:
+    """Fetch the rows that the batch will read, unless the lists are reordered meanwhile."""
     rows, size = engine.layout.rows, engine.batch.cursor[1]
     if rows.size > _WORDS_IN_CACHE:
         for index in range(size):
@@ -118,7 +270,7 @@ def _fetch_ahead(engine: Tuned) -> None:
 
 
 @folded
-def _likely_edge(engine: Tuned, index: U64) -> U64:
+def _likely_edge(engine: FastGillespie, index: U64) -> U64:
     chosen = engine.batch.chosen[index]
     move = engine.batch.moves[chosen]
     place, aim = scale(engine.batch.draws[index], move["places"])
@@ -127,7 +279,9 @@ def _likely_edge(engine: Tuned, index: U64) -> U64:
 
 
 @folded
-def _run(engine: Tuned, stop: U64, active: int, plain: np.bool_) -> tuple[U64, bool, int, int]:
+def _run(
+    engine: FastGillespie, stop: U64, active: int, plain: np.bool_
+) -> tuple[U64, bool, int, int]:
     """Carry out steps until `stop`, extinction, or a list outgrows its cap.
 
     Return the next step, whether the caps hold, the number of active nodes, and the work.
@@ -165,7 +319,7 @@ def _run(engine: Tuned, stop: U64, active: int, plain: np.bool_) -> tuple[U64, b
         degree = U64(layout.degree_of_block[actor // BLOCK])
         if rule == BROADCAST:
             new, fits = _broadcast(engine, move, actor, degree)
-            work += whole(degree)
+            work += int64(degree)
         else:
             slot = scale(aim, degree if rule == DEGREE else move["slots"])[0]
             if not plain and layout.pools.size:
@@ -177,16 +331,16 @@ def _run(engine: Tuned, stop: U64, active: int, plain: np.bool_) -> tuple[U64, b
                 new = _thin(engine, actor, slot, reached)
             taken[reached // _BITS] |= (ONE if plain else new) << reached % _BITS
             fits = _enter(engine, move, reached, new, plain)
-        events += whole(new)
-        active += whole(new) * (1 if plain else move["gain"])
+        events += int64(new)
+        active += int64(new) * (1 if plain else move["gain"])
         if not fits:
             break
     engine.core.events[0] += 2 * events + active_before - active if plain else events
-    return index, fits, active, work + whole(index - first)
+    return index, fits, active, work + int64(index - first)
 
 
 @folded
-def _enter(engine: Tuned, move: Any, site: U64, count: U64, plain: np.bool_) -> bool:
+def _enter(engine: FastGillespie, move: Any, site: U64, count: U64, plain: np.bool_) -> bool:
     """List the site once or not at all; return whether its list is still within its cap."""
     lists, group = engine.lists, U64(engine.class_of_block[site // BLOCK])
     if not plain:
@@ -197,7 +351,7 @@ def _enter(engine: Tuned, move: Any, site: U64, count: U64, plain: np.bool_) -> 
 
 
 @folded
-def _broadcast(engine: Tuned, move: Any, actor: U64, degree: U64) -> tuple[U64, bool]:
+def _broadcast(engine: FastGillespie, move: Any, actor: U64, degree: U64) -> tuple[U64, bool]:
     """Reach all neighbours; return the number infected, and whether their list's cap holds."""
     layout, lists, group = engine.layout, engine.lists, move["next_list"]
     end, words = lists.ends[group], read_words(engine.core.stream)
@@ -216,11 +370,11 @@ def _broadcast(engine: Tuned, move: Any, actor: U64, degree: U64) -> tuple[U64, 
 
 
 @folded
-def _thin(engine: Tuned, actor: U64, slot: U64, reached: U64) -> U64:
+def _thin(engine: FastGillespie, actor: U64, slot: U64, reached: U64) -> U64:
     """Under "any", every infected neighbour attempts at the full rate. Return 1 if this counts."""
     layout, stubs = engine.layout, engine.stubs
     if layout.pools.size:
-        degree = whole(layout.degree_of_block[reached // BLOCK])
+        degree = int64(layout.degree_of_block[reached // BLOCK])
         counts = _counts_if_annealed(degree, stubs[0] / stubs[1], engine.core.stream)
         stubs[0] += degree * counts
         return U64(counts)
@@ -247,7 +401,7 @@ def _is_set(bits: Longs, site: U64) -> U64:
 
 
 @folded
-def _count_states(engine: Tuned) -> None:
+def _count_states(engine: FastGillespie) -> None:
     counts, lists = engine.core.counts, engine.lists
     counts[0] = engine.layout.site_of.size
     for state in range(ONE, U64(counts.size)):
@@ -259,20 +413,20 @@ def _count_states(engine: Tuned) -> None:
 
 
 @internal
-def dump(engine: Tuned, record: Record) -> tuple[int, int]:
-    """Write the configuration, as `core` describes."""
+def dump(engine: FastGillespie, record: Record) -> tuple[int, int]:
+    """Write the configuration, as `interface` describes."""
     lists, n_states, size = engine.lists, U64(engine.core.counts.size), ZERO
     for state in range(ONE, n_states):
         for group in range(engine.first_lists[state], engine.first_lists[state + ONE]):
             for place in range(lists.starts[group], lists.ends[group]):
                 record[size] = engine.layout.node_at[lists.members[place]] * n_states + state
                 size += ONE
-    return whole(size), whole(size)
+    return int64(size), int64(size)
 
 
 @internal
-def load(engine: Tuned, record: Record, n_entries: int, n_words: int) -> int:
-    """Replace the configuration, as `core` describes."""
+def load(engine: FastGillespie, record: Record, n_entries: int, n_words: int) -> int:
+    """Replace the configuration, as `interface` describes."""
     lists, layout, taken = engine.lists, engine.layout, engine.taken
     for group in range(U64(lists.ends.size)):
         for place in range(lists.starts[group], lists.ends[group]):

@@ -19,7 +19,7 @@ from tests.simulation.zoo import NETWORKS, RULES, changed, tables
 
 KARATE = et.Network.from_networkx(nx.karate_club_graph())
 ENGINES = {
-    "tuned": et.SIR(0.3, 0.5),
+    "fast": et.SIR(0.3, 0.5),
     "general": et.MakiThompson(0.3, 0.5),
     "first state listed": tables("edge", KARATE)["vaccinated and crowded"],
     "clocks": changed(tables("any", KARATE)["SIR"], et.Contact, wait=Gamma(2)),
@@ -138,7 +138,7 @@ def test_the_band_holds_the_middle_ninety_percent_of_runs():
     np.testing.assert_allclose(100 * course.band[:, 0], expected, atol=1.001)  # a step of one node
 
 
-@pytest.mark.parametrize("kind", ["simple", "weighted"], ids=["tuned", "general"])
+@pytest.mark.parametrize("kind", ["simple", "weighted"], ids=["fast", "general"])
 def test_immunity_goes_on_waning_after_extinction(kind):
     method = Simulation(rng=1, runs=100)
     course = et.trajectory(et.SIRS(0.1, waning=0.1), NETWORKS[kind], method=method, times=[500])
@@ -193,7 +193,7 @@ def test_a_read_only_installation_imports_and_simulates():
     program = (
         "import numba.core.caching as caching; caching.CacheImpl._locator_classes = [];"
         "import epitheory as et, networkx as nx;"
-        "from epitheory.simulation.transient.kernel import make_runs;"
+        "from epitheory.simulation.runs.kernel import make_runs;"
         "assert make_runs.stats.cache_path is None;"
         "m = et.Simulation(rng=1, runs=20);"
         "print(float(et.final_size(et.SIR(1.0), nx.path_graph(3), method=m).mean))"

@@ -50,7 +50,7 @@ def test_the_plain_simulator_agrees_with_the_fast_ones(name, rule, tangled):
     fast = [run.fractions[table.states[0]][0] for run in single]
     assert stats.ks_2samp(plain, fast, method="asymp").pvalue > CHANCE
 
-    # Kept runs always use the general engine, and these use the tuned one where it fits.
+    # Kept runs always use the general engine, and these use the fast one where it fits.
     method = et.Simulation(rng=2, runs=10_000)
     course = et.trajectory(table, network, method=method, times=[UNTIL], initial=start)
     error = np.hypot(stats.sem(plain), course.errors[table.states[0]][0])

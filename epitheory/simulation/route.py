@@ -1,18 +1,26 @@
-"""What the simulator cannot answer, and which of its options each question uses."""
+"""The simulator as a route that `questions` can call, and what it cannot answer."""
 
 from collections.abc import Mapping
 from dataclasses import fields
 
-import numpy as np
-
-from epitheory._rates import edge_rates
-from epitheory._types import Floats, Question
+from epitheory._types import Question
 from epitheory.methods import Method
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Process, Unknown
+from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.processes.table import PAIR_RULES
-from epitheory.simulation.endings import can_change_for_ever, trapped_entries
+from epitheory.simulation.engines.discrete_time import why_probability_exceeds_one
+from epitheory.simulation.quasistationary.steady_state import steady_state
+from epitheory.simulation.runs.outcomes import (
+    can_change_for_ever,
+    final_size,
+    lifespan,
+    trapped_entries,
+)
+from epitheory.simulation.runs.trajectories import trajectory
+from epitheory.simulation.threshold.search import threshold
+
+__all__ = ["final_size", "lifespan", "obstacle", "steady_state", "threshold", "trajectory"]
 
 _STATIONARY: tuple[Question, ...] = ("steady_state", "threshold")
 _QUESTIONS_OF_OPTION: dict[str, tuple[Question, ...]] = {
@@ -36,37 +44,13 @@ def obstacle(
     return (
         _idle_option(question, method)
         or _annealed_obstacle(process.table, network)
-        or (None if isinstance(process, Process) else improbable_edge(process.table, network))
+        or (
+            None
+            if isinstance(process, Process)
+            else why_probability_exceeds_one(process.table, network)
+        )
         or (_endless_outbreak(process.table, network, method) if question == "final_size" else None)
     )
-
-
-def improbable_edge(table: Process, network: Network) -> str | None:
-    """Say if a weight lifts the probability of a contact in discrete time above 1."""
-    for contact in table.at(0.0).contacts:
-        if (largest := _weighted_chances(contact, network).max(initial=0.0)) > 1 + 1e-12:
-            return (
-                f"On its heaviest edge {contact.arrow} has the probability {largest:.4g} per "
-                "step, so lower the probability or scale the weights down."
-            )
-    return None
-
-
-def largest_probability(table: Process, network: Network) -> float:
-    """Return the value of the unknown at which, in discrete time, something becomes certain."""
-    slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
-    for off, on in zip(table.at(0.0).contacts, table.at(1.0).contacts, strict=True):
-        growth = _weighted_chances(on, network) - _weighted_chances(off, network)
-        slopes.append(growth.max(initial=0.0))
-    return 1 / max(slopes)
-
-
-def _weighted_chances(contact: Contact, network: Network) -> Floats:
-    """Return the probability on a single edge of each entry; nothing if no weight scales it."""
-    if network.weights is None or contact.rule not in PAIR_RULES:
-        return np.zeros(0)
-    parallel = 1 if network.multiplicities is None else network.multiplicities
-    return np.asarray(edge_rates(contact, network).data / parallel)
 
 
 def _idle_option(question: Question, method: Method) -> str | None:

@@ -1,4 +1,8 @@
-"""Random numbers for kernels: xoshiro256++, whose four words a hot loop can keep in registers."""
+"""Random numbers for kernels.
+
+Each replica has a xoshiro256++ generator, whose four words a hot loop can keep in registers.
+SplitMix64 derives many words from one key, with no dependence of each word on the one before.
+"""
 
 import math
 from typing import TypeAlias
@@ -13,7 +17,7 @@ Words: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 def new_stream(seed: np.random.SeedSequence) -> Stream:
-    """Return the state of a generator of its own."""
+    """Return the state of a new generator."""
     return seed.generate_state(4, np.uint64).astype(np.uint64)
 
 
@@ -34,7 +38,7 @@ def as_uniform(bits: np.uint64) -> float:
 
 
 @folded
-def scrambled(key: np.uint64, index: int | np.uint64) -> np.uint64:
+def splitmix64(key: np.uint64, index: int | np.uint64) -> np.uint64:
     """Return a word of the SplitMix64 sequence from `key`. Several can be worked out at once."""
     word = key + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,0 +1,1 @@
+"""Trajectories, lifespans and final sizes, from independent runs."""
