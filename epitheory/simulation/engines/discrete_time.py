@@ -20,10 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epitheory._jit import folded, internal
-from epitheory._rates import edge_rates, node_rates
+from epitheory._rates import node_rates
 from epitheory._types import Floats, Indices, Ints, Mask
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Process, Unknown
+from epitheory.processes import Contact, Process, Spontaneous, Unknown
 from epitheory.processes.discrete import Asynchronous, Discrete, Synchronous
 from epitheory.processes.table import PAIR_RULES
 from epitheory.simulation.engines.event_log import (
@@ -62,6 +62,7 @@ from epitheory.simulation.engines.rules import (
     ANY,
     BROADCAST,
     DEGREE,
+    EDGE,
     NOBODY,
     ROW,
     SPONTANEOUS,
@@ -155,11 +156,10 @@ def largest_probability(table: Process, network: Network) -> float:
 
 
 def _weighted_chances(contact: Contact, network: Network) -> Floats:
-    """Return the probability on a single edge of each entry; nothing if no weight scales it."""
+    """Return the probability on each stub; nothing if no weight scales it."""
     if network.weights is None or contact.rule not in PAIR_RULES:
         return np.zeros(0)
-    parallel = 1 if network.multiplicities is None else network.multiplicities
-    return np.asarray(edge_rates(contact, network).data / parallel)
+    return stub_rates(contact, network)
 
 
 def discrete_time_maker(
@@ -199,7 +199,7 @@ def _stubs(process: Discrete, network: Network) -> Stubs:
     rows = encode_rows(table.transitions, table)
     by_stub: list[Floats] = []
     for index, row in enumerate(table.transitions):
-        if not isinstance(row, Contact) or row.rule not in PAIR_RULES:
+        if isinstance(row, Spontaneous) or row.rule not in PAIR_RULES:
             continue
         if network.weights is not None or row.between_layers is not None:
             rows["offset"][index] = len(by_stub) * degrees.sum()
@@ -416,7 +416,7 @@ def _mark_by_edge(
 @folded
 def _acts_by_edge(stubs: Stubs, index: int, state: int) -> bool:
     row = stubs.rows[index]
-    return bool(row["by"] == state and row["rule"] != ANY and row["rule"] != BROADCAST)
+    return bool(row["by"] == state and (row["rule"] == EDGE or row["rule"] == DEGREE))
 
 
 @internal
@@ -557,6 +557,7 @@ def _chance(stubs: Stubs, index: int, node: int, stub: int, reached: int) -> flo
     row = stubs.rows[index]
     if row["offset"] >= 0:
         return float(stubs.stub_chances[row["offset"] + stub])
+    # Dividing here, and not in `stub_rates`, spares an unweighted network a number for each stub.
     shared_by = stubs.firsts[node + 1] - stubs.firsts[node] if row["rule"] == DEGREE else 1
     return float(
         stubs.node_chances[index, node if row["rule"] == BROADCAST else reached] / shared_by

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 from epitheory._jit import folded, internal
 from epitheory._types import Ints, Mask
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Process
+from epitheory.processes import Process, Spontaneous
 from epitheory.processes.rates import is_zero
 from epitheory.processes.table import Transition
 from epitheory.simulation.engines.batches import (
@@ -68,12 +68,10 @@ from epitheory.simulation.engines.interface import (
 )
 from epitheory.simulation.engines.node_lists import count_active
 from epitheory.simulation.engines.rng import Stream, read_words, uniform, write_words
-from epitheory.simulation.engines.rules import ANY, BROADCAST, DEGREE, EDGE, RULES
+from epitheory.simulation.engines.rules import ANY, BROADCAST, DEGREE, EDGE, RULES, acting_state
 from epitheory.simulation.intrinsics import either, prefetch, scale
 
 _SPREAD_IN_CLASS = 1.4
-_RULES_BY_EDGE = ("edge", "any")
-"""Those under which a node's rate of attempts grows with its degree."""
 _WORDS_IN_CACHE = 1 << 18
 _BITS = U64(64)
 
@@ -156,7 +154,7 @@ def fast_gillespie_maker(
         taken[0] = 1
         return FastGillespie(
             core=new_core(table, network.n_nodes, seed, stops_when_extinct=stops_when_extinct),
-            rule=RULES[table.contacts[0].rule],
+            rule=RULES[table.contacts[0].rule].code,
             n_spontaneous=len(spontaneous),
             layout=layout,
             class_of_block=class_of_block,
@@ -185,10 +183,10 @@ def _mostly_unused(size: int) -> NDArray[np.uint32]:
 
 def _largest_degrees_of_classes(table: Process, degrees: Ints) -> Ints:
     """Group the degrees, so that within a class each state's total rates differ little."""
-    if table.contacts[0].rule not in _RULES_BY_EDGE:
+    if not RULES[table.contacts[0].rule].per_edge:
         return degrees[-1:]
     per_edge, fixed = (
-        {by: sum(_rate(row) for row in rows if _owner(row) == by) for by in table.states}
+        {by: sum(_rate(row) for row in rows if acting_state(row) == by) for by in table.states}
         for rows in (table.contacts, table.spontaneous)
     )
     steepest = max(per_edge[contact.by] / fixed[contact.by] for contact in table.contacts)
@@ -201,23 +199,19 @@ def _largest_degrees_of_classes(table: Process, degrees: Ints) -> Ints:
 
 def _moves(row: Transition, table: Process, tops: Ints, first_lists: Ints) -> Records:
     """Return the moves that make up a transition: one for each list of the state that acts."""
-    owner, target = table.states.index(_owner(row)), table.states.index(row.target)
+    owner, target = table.states.index(acting_state(row)), table.states.index(row.target)
     moves = np.zeros(first_lists[owner + 1] - first_lists[owner], dtype=MOVE)
     moves["list"] = np.arange(first_lists[owner], first_lists[owner + 1])
     moves["rate"] = _rate(row)
-    if not isinstance(row, Contact):
+    if isinstance(row, Spontaneous):
         moves["stays_listed"] = target > 0
-    elif row.rule in _RULES_BY_EDGE:
+    elif RULES[row.rule].per_edge:
         moves["rate"] *= tops
         moves["slots"] = tops
     moves["next_list"] = first_lists[target]
     moves["class_mask"] = 0xFF if first_lists[target + 1] - first_lists[target] > 1 else 0
     moves["gain"] = (row.target in table.active) - (row.source in table.active)
     return moves
-
-
-def _owner(row: Transition) -> str:
-    return row.by if isinstance(row, Contact) else row.source
 
 
 def _rate(row: Transition) -> float:

@@ -13,7 +13,7 @@ while that node is in the source state and has an inducer.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,8 @@ from epitheory._jit import folded, internal
 from epitheory._rates import node_rates
 from epitheory._types import Floats, Indices, Ints
 from epitheory.networks.network import Network
-from epitheory.processes import Contact
-from epitheory.processes.rates import Fixed, Gamma, Wait
+from epitheory.processes import Spontaneous
+from epitheory.processes.rates import Fixed, Gamma, Wait, Weibull
 from epitheory.processes.table import PAIR_RULES, Transition
 from epitheory.simulation.engines.interface import Record, int64, joined, shared, unshared
 from epitheory.simulation.engines.node_lists import NodeLists, listed
@@ -69,6 +69,7 @@ class Clocks(NamedTuple):
 
 
 def clocks_maker(rows: list[Transition], network: Network) -> Callable[[], Clocks]:
+    """Return a maker of the clocks of these transitions, none of which is running."""
     first_slots = np.zeros((len(rows), network.n_nodes + 1), dtype=np.int64)
     rates, nodes, partners = [], [], []
     for timer, row in enumerate(rows):
@@ -99,16 +100,14 @@ def clocks_maker(rows: list[Transition], network: Network) -> Callable[[], Clock
 
 def _slots(row: Transition, network: Network) -> tuple[Ints, Floats, Indices]:
     """Return how many slots each node has, and each slot's rate and partner."""
-    degrees, rates = network.degrees, node_rates(row.rate, network)
-    per_node = np.ones_like(degrees)
-    if isinstance(row, Contact) and row.rule in PAIR_RULES:
-        if not network.is_annealed:
-            return degrees, stub_rates(row, network), stub_ends(network)
-        per_node = degrees
-        rates = np.repeat(
-            rates / np.maximum(degrees, 1) if row.rule == "degree" else rates, degrees
-        )
-    return per_node, rates, np.full(rates.size, NOBODY, dtype=np.int32)
+    if isinstance(row, Spontaneous) or row.rule not in PAIR_RULES:
+        nobody = np.full(network.n_nodes, NOBODY, dtype=np.int32)
+        return np.ones_like(network.degrees), node_rates(row.rate, network), nobody
+    rates = stub_rates(row, network)
+    ends = (
+        np.full(rates.size, NOBODY, dtype=np.int32) if network.is_annealed else stub_ends(network)
+    )
+    return network.degrees, rates, ends
 
 
 @folded
@@ -246,9 +245,15 @@ def read_clocks(
 
 def encode_wait(wait: Wait) -> tuple[int, float]:
     """Return the law and the shape that `draw_wait` takes."""
-    if isinstance(wait, Fixed):
-        return FIXED, math.nan
-    return GAMMA if isinstance(wait, Gamma) else WEIBULL, wait.shape
+    match wait:
+        case Fixed():
+            return FIXED, math.nan
+        case Gamma():
+            return GAMMA, wait.shape
+        case Weibull():
+            return WEIBULL, wait.shape
+        case _:
+            assert_never(wait)
 
 
 @internal

@@ -3,10 +3,25 @@
 Each transition has an *owner*, the state whose nodes attempt it at a rate that does not depend on
 the configuration. An attempt at a contact draws a partner, and is a null event unless the partner
 is in the right state.
+
+Every engine takes its rates from here. On an unweighted network, an inducer of degree k > 0
+attempts a contact of rate r as follows:
+
+===========  ================  ================================================================
+Rule         Rate of attempts  What an attempt does
+===========  ================  ================================================================
+edge         r k               It reaches one neighbour.
+degree       r                 It reaches one neighbour.
+any          r k               It reaches one neighbour, and counts if it is accepted. A node
+                               with n inducers accepts 1 / n of the attempts on it.
+broadcast    r                 It reaches all neighbours.
+===========  ================  ================================================================
+
+The last column is the kernels' part: they branch on the rule's code.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +30,7 @@ from epitheory._jit import folded, internal, kernel
 from epitheory._rates import edge_rates, node_rates
 from epitheory._types import Floats, Indices, Ints
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Process
+from epitheory.processes import Contact, Process, Spontaneous
 from epitheory.processes.table import Transition
 from epitheory.simulation.engines.interface import int64, joined, shared
 from epitheory.simulation.engines.node_lists import NodeLists, listed
@@ -32,13 +47,44 @@ ROW = np.dtype(
         ("target", np.int64),
         ("by", np.int64),
         ("by_becomes", np.int64),
-        ("owner", np.int64),  # the state of the node that takes the initiative
+        ("owner", np.int64),  # the state of the node that attempts it
         ("pulls", np.int64),  # whether that is the node reached, and not the inducer
         ("offset", np.int64),  # where its numbers for each edge start, or -1 if it needs none
     ]
 )
-RULES = {"edge": EDGE, "degree": DEGREE, "any": ANY, "broadcast": BROADCAST}
 _Links = tuple[Indices, Indices]
+
+
+class ContactRule(NamedTuple):
+    """How the engines read a rule."""
+
+    code: int
+    per_edge: bool
+    """Whether each edge of the inducer attempts at the full rate, or all of them share it."""
+
+
+RULES = {
+    "edge": ContactRule(EDGE, per_edge=True),
+    "degree": ContactRule(DEGREE, per_edge=False),
+    "any": ContactRule(ANY, per_edge=True),
+    "broadcast": ContactRule(BROADCAST, per_edge=False),
+}
+
+
+def _attempts_per_rate(contact: Contact, degrees: NDArray[Any]) -> NDArray[Any]:
+    """Return the rate of attempts of inducers with these degrees, over the contact's rate."""
+    return degrees if RULES[contact.rule].per_edge else np.minimum(degrees, 1)
+
+
+def acting_state(row: Transition) -> str:
+    """Return the state of the node that causes a transition."""
+    match row:
+        case Contact():
+            return row.by
+        case Spontaneous():
+            return row.source
+        case _:
+            assert_never(row)
 
 
 def encode_rows(transitions: Sequence[Transition], table: Process) -> Rows:
@@ -47,11 +93,14 @@ def encode_rows(transitions: Sequence[Transition], table: Process) -> Rows:
     rows = np.zeros(len(transitions), dtype=ROW)
     for index, row in enumerate(transitions):
         source, target = position(row.source), position(row.target)
-        if isinstance(row, Contact):
-            by, becomes = position(row.by), position(row.by_becomes or row.by)
-            rows[index] = (RULES[row.rule], source, target, by, becomes, by, False, -1)
-        else:
-            rows[index] = (SPONTANEOUS, source, target, NOBODY, NOBODY, source, False, -1)
+        match row:
+            case Contact():
+                by, becomes = position(row.by), position(row.by_becomes or row.by)
+                rows[index] = (RULES[row.rule].code, source, target, by, becomes, by, False, -1)
+            case Spontaneous():
+                rows[index] = (SPONTANEOUS, source, target, NOBODY, NOBODY, source, False, -1)
+            case _:
+                assert_never(row)
     return rows
 
 
@@ -63,7 +112,15 @@ def stub_ends(network: Network) -> NDArray[np.int32]:
 
 
 def stub_rates(contact: Contact, network: Network) -> Floats:
-    """Return the rate of a contact on each of `stub_ends`; parallel edges share it equally."""
+    """Return the rate of a contact on each of `stub_ends`; parallel edges share it equally.
+
+    It is for the rules "edge" and "degree". An annealed network has stubs but no ends, and there
+    the rate must be the same for all nodes.
+    """
+    if network.is_annealed:
+        degrees = np.repeat(network.degrees, network.degrees)
+        shared_by: Floats = degrees / _attempts_per_rate(contact, degrees)
+        return np.repeat(node_rates(contact.rate, network), network.degrees) / shared_by
     rates: Floats = edge_rates(contact, network).data
     if network.multiplicities is None:
         return rates
@@ -151,8 +208,7 @@ def _pulls(row: Transition, table: Process) -> bool:
 
 
 def _owner(row: Transition, table: Process) -> int:
-    pushes = isinstance(row, Contact) and not _pulls(row, table)
-    return table.states.index(row.by if isinstance(row, Contact) and pushes else row.source)
+    return table.states.index(row.source if _pulls(row, table) else acting_state(row))
 
 
 def _links(network: Network, needs_back: bool) -> tuple[_Links, _Links]:
@@ -173,35 +229,42 @@ def _attempts(
 ) -> tuple[Floats, Floats | None]:
     """Return each node's rate of attempts, and its partners' weights unless they are equal."""
     rates = node_rates(row.rate, network)
-    if not isinstance(row, Contact):
+    if isinstance(row, Spontaneous):
         return rates, None
     if network.is_annealed:
         return _annealed_attempts(row, rates, network.degrees.astype(np.float64), pulls)
-    n_partners = np.diff(links[0])
-    if row.rule == "broadcast":
-        return rates * (n_partners > 0), None
-    by_node = isinstance(row.rate, Mapping)
-    plain = network.weights is None and network.multiplicities is None
+    if _has_equal_partners(row, network, pulls):
+        return rates * _attempts_per_rate(row, np.diff(links[0])), None
     if row.rule == "any":
-        if pulls or not by_node:
-            return rates * n_partners, None
         matrix = network._matrix(rates[network.indices])
-    elif plain and not by_node and row.between_layers is None and row.rule == "edge":
-        return rates * n_partners, None
-    elif plain and not by_node and row.between_layers is None and not pulls:
-        return rates * (n_partners > 0), None
     else:
         matrix = edge_rates(row, network).T.tocsr() if pulls else edge_rates(row, network)
     return matrix.sum(axis=1), matrix.data
 
 
+def _has_equal_partners(contact: Contact, network: Network, pulls: bool) -> bool:
+    """Tell whether each node attempts the contact equally often on all its partners."""
+    if contact.rule == "broadcast":
+        return True
+    by_node_reached = isinstance(contact.rate, Mapping)
+    if contact.rule == "any":
+        return pulls or not by_node_reached
+    equal_edges = network.weights is None and network.multiplicities is None
+    by_degree_of_partner = pulls and contact.rule == "degree"
+    return (
+        equal_edges
+        and contact.between_layers is None
+        and not (by_node_reached or by_degree_of_partner)
+    )
+
+
 def _annealed_attempts(
     contact: Contact, rates: Floats, degrees: Floats, pulls: bool
 ) -> tuple[Floats, Floats]:
+    inducing = _attempts_per_rate(contact, degrees)
     if contact.rule == "broadcast":
-        return rates * (degrees > 0), degrees
+        return rates * inducing, degrees
     # The rate from u to v is inducing[u] * reached[v].
-    inducing = np.sign(degrees) if contact.rule == "degree" else degrees
     reached = rates * degrees / max(degrees.sum(), 1)
     return (reached * inducing.sum(), inducing) if pulls else (inducing * reached.sum(), reached)
 

@@ -16,6 +16,7 @@ from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.processes.rates import is_zero
+from epitheory.processes.table import Transition
 from epitheory.results import Estimate, FinalSize, Lifespan, Survival
 from epitheory.simulation.engines.dispatch import engine_maker
 from epitheory.simulation.runs.kernel import CUT_OFF, ENDED, ENDLESS, FATE, VISITS, Block, new_plan
@@ -216,13 +217,13 @@ def can_change_for_ever(table: Process) -> bool:
     """Tell whether a node can return to a state that it has left."""
     arrows = np.zeros((len(table.states),) * 2)
     for row in table.transitions:
-        if not (_is_off(row) if isinstance(row, Contact) else is_zero(row.rate)):
+        if not _is_off(row):
             for before, after in row.changes:
                 arrows[table.states.index(before), table.states.index(after)] = 1
     n_groups, _ = csgraph.connected_components(arrows, connection="strong")
     return n_groups < len(table.states)
 
 
-def _is_off(contact: Contact) -> bool:
-    between = contact.between_layers
-    return is_zero(contact.rate) and (between is None or is_zero(between))
+def _is_off(row: Transition) -> bool:
+    between = row.between_layers if isinstance(row, Contact) else None
+    return is_zero(row.rate) and (between is None or is_zero(between))
