@@ -29,6 +29,7 @@ from epitheory._types import Ints, Mask
 from epitheory.networks.network import Network
 from epitheory.processes import Process, Spontaneous
 from epitheory.processes.rates import is_zero
+from epitheory.processes.structure import only_infects_susceptibles
 from epitheory.processes.table import Transition
 from epitheory.simulation.engines.batches import (
     ALIGN,
@@ -103,21 +104,20 @@ def fits_fast_gillespie(table: Process, network: Network) -> bool:
     """
     if network.weights is not None or not table.is_markovian:
         return False
+    if len(table.transitions) > len(table.contacts) + len(table.spontaneous):
+        return False
     rules = {contact.rule for contact in table.contacts}
     if len(rules) != 1 or any(isinstance(rate, Mapping) for rate in table.rates):
         return False
     # Under this rule, any neighbour in a node's own row that is not susceptible must infect it.
     if rules == {"any"} and (network.directed or len(table.states) > 2 or len(table.contacts) > 1):
         return False
-    susceptible = table.states[0]
-    left = {move.source for move in table.spontaneous if not is_zero(move.rate)}
-    return susceptible not in (*left, *table.active) and all(
-        contact.source == susceptible != contact.target
+    have_exit = {move.source for move in table.spontaneous if not is_zero(move.rate)}
+    return (
+        only_infects_susceptibles(table)
+        and table.states[0] not in have_exit
         # An inducer that never changed could make null events for ever.
-        and contact.by in left
-        and contact.by_becomes is None
-        and contact.between_layers is None
-        for contact in table.contacts
+        and all(row.by in have_exit and row.between_layers is None for row in table.contacts)
     )
 
 

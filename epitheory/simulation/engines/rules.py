@@ -153,8 +153,8 @@ class Channels(NamedTuple):
 
 def timed_rows(table: Process) -> list[Transition]:
     """Return the transitions with clocks. Contacts come first, and so win a tie."""
-    rows: list[Transition] = [*table.contacts, *table.spontaneous]
-    return [row for row in rows if row.wait is not None]
+    timed = [row for row in table.transitions if row.wait is not None]
+    return sorted(timed, key=lambda row: isinstance(row, Spontaneous))
 
 
 def build_channels(table: Process, network: Network) -> Channels:
