@@ -333,6 +333,7 @@ def _synchronous_step(
 
 @internal
 def _mark(marks: Marks, node: int, option: int, other: int, stream: Stream) -> None:
+    """Count one firing, and keep the other party of a uniformly chosen one."""
     if not marks.is_marked[node]:
         marks.is_marked[node] = True
         marks.nodes[marks.size[0]] = node
@@ -349,7 +350,10 @@ def _is_open(stubs: Stubs, marks: Marks, index: int, state: int) -> bool:
 
 @internal
 def _mark_by_node(lists: NodeLists, stubs: Stubs, marks: Marks, index: int, stream: Stream) -> int:
-    """Under "any" a mark only says that the node has an inducer, and `_choose` draws for it."""
+    """Fire a row that is spontaneous, or has the rule "broadcast" or "any".
+
+    Under "any" a mark only says that the node has an inducer, and `_choose` draws whether it fires.
+    """
     row, work = stubs.rows[index], 0
     for member in listed(lists, row["owner"]):
         node = int64(member)
@@ -385,7 +389,7 @@ def _mark_annealed_any(
 def _mark_by_edge(
     lists: NodeLists, stubs: Stubs, marks: Marks, order: Indices, state: int, stream: Stream
 ) -> int:
-    """All rows act along the same drawn edges."""
+    """Fire the contacts that `state` induces edge by edge. All of them use the same drawn edges."""
     induces, work = False, 0
     for index in range(stubs.rows.size):
         induces |= _acts_by_edge(stubs, index, state)
@@ -488,6 +492,7 @@ def _induces(stubs: Stubs, state: int) -> bool:
 
 @internal
 def _line_up(lists: NodeLists, turns: Turns, stream: Stream) -> int:
+    """Queue the nodes that can act, shuffled or sorted; return their number."""
     queue, size = turns.queue, 0
     for state in range(turns.acts.size):
         for node in listed(lists, state) if turns.acts[state] else lists.members[:0]:
@@ -580,7 +585,10 @@ def _draw_stubs(order: Indices, degree: int, trials: int, shuffle: bool, stream:
 
 @folded
 def _restore(order: Indices, drawn: int) -> None:
-    """Undo `_draw_stubs`. Only the front has changed, and the homes of what stands there."""
+    """Reset `order` to 0, 1, ... in time proportional to `drawn`.
+
+    `_draw_stubs` changed only the first `drawn` places, and the places that their stubs came from.
+    """
     for place in range(drawn):
         if order[place] >= drawn:
             order[order[place]] = order[place]

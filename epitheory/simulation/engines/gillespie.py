@@ -12,8 +12,9 @@ twofold. With n_g nodes in the list g, and w_g the largest total rate of its cla
    in the wrong state, this is a null event too. Under the rule "any", an attempt on a node with
    n inducing neighbours is accepted with probability 1 / n.
 
-Transitions with other than exponential waits have clocks instead (see `non_markovian`), and
-whichever comes first, a clock or the next step, happens.
+A steady state advances the time by the mean 1 / R instead, which leaves averages over time exact.
+Transitions with other than exponential waits have clocks (see `non_markovian`), and whichever comes
+first, a clock or the next step, happens.
 
 The algorithm is stated for SIS in Appendix A of :cite:t:`cota2018` and in Section 10.2 of
 :cite:t:`arruda2018`. It is due to Gillespie, J. Comput. Phys. 22, 403 (1976), and with null events
@@ -224,7 +225,7 @@ def _is_absorbed(engine: Gillespie, idle_work: int) -> bool:
 
 @inlined
 def _sum_rates(engine: Gillespie) -> float:
-    """Sum from the lengths each time, since a running sum would drift."""
+    """Return the total rate R, summed afresh since a running sum would drift."""
     total = 0.0
     for group in range(engine.weights.size):
         engine.rate_before[group] = total
@@ -307,7 +308,11 @@ def _broadcast(engine: Gillespie, index: int, node: int) -> tuple[int, int]:
 
 @inlined
 def _share_of_attempts(engine: Gillespie, by: int, reached: int) -> tuple[float, int]:
-    """Under "any", every inducer attempts at the full rate. Return the share that may count."""
+    """Return the probability of accepting an attempt under "any", and the work.
+
+    Each of n inducers attempts at the full rate, so it is 1 / n. On an annealed network, where a
+    stub leads to an inducer with probability theta, it is (1 - (1 - theta)^k) / (k theta).
+    """
     channels, state = engine.channels, engine.lists.state
     if channels.stubs.size:
         degree, all_stubs = channels.stubs[reached], 0

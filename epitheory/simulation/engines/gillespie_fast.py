@@ -372,7 +372,8 @@ def _thin(engine: FastGillespie, actor: U64, slot: U64, reached: U64) -> U64:
         counts = _counts_if_annealed(degree, stubs[0] / stubs[1], engine.core.stream)
         stubs[0] += degree * counts
         return U64(counts)
-    # Only the first in the row of the node reached counts, through the first parallel edge.
+    # An attempt counts only if it comes from the node's first infected neighbour, and along the
+    # first of their parallel edges.
     first = reached * ALIGN
     while not _is_set(engine.taken, U64(layout.rows[first])):
         first += ONE
@@ -382,7 +383,7 @@ def _thin(engine: FastGillespie, actor: U64, slot: U64, reached: U64) -> U64:
 
 @folded
 def _counts_if_annealed(degree: int, theta: float, stream: Stream) -> bool:
-    """Accept with the chance of any infected stub, over the mean number of them."""
+    """Accept with probability (1 - (1 - theta)^k) / (k theta); theta of the stubs are infected."""
     draw = uniform(stream)
     if draw < 1 - (degree - 1) * theta / 2:  # a lower bound of that
         return True

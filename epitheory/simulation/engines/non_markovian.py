@@ -192,7 +192,7 @@ def retime(
 
 @internal
 def stop_all(clocks: Clocks, channels: Channels, lists: NodeLists) -> None:
-    """Forget the configuration, which `lists` still hold."""
+    """Stop every clock and zero the counts of inducers. `lists` must be as yet unchanged."""
     empty(clocks.heap)
     for timer in range(clocks.laws.size):
         row = channels.rows[channels.first_rows[-1] + timer]
@@ -232,7 +232,7 @@ def write_clocks(clocks: Clocks, record: Record, word: int, now: float) -> int:
 def read_clocks(
     clocks: Clocks, record: Record, first: int, end: int, now: float, stream: Stream
 ) -> None:
-    """Give back their ages to the written clocks, if the configuration has them running."""
+    """Redraw each recorded clock that is running, conditioned on the age in the record."""
     for word in range(first, end, WORDS_PER_CLOCK):
         slot = int64(record[word])
         if is_running(clocks.heap, slot):

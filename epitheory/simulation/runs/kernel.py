@@ -60,10 +60,10 @@ class Plan(NamedTuple):
     """When to observe. With none, a run goes on to its end or to `max_time`."""
     max_time: float
     visits: Mask
-    """The states whose nodes are written down at each observation, or at the end."""
+    """The states whose nodes are recorded at each observation, or at the end, for the activity."""
     is_active: Mask
     trapped: Mask
-    """By entry, if not empty: those that make a run endless. It needs the event log."""
+    """By ``node * n_states + state``, if not empty: whether a node there stays active for ever."""
     keep_runs: int
 
 
@@ -101,7 +101,7 @@ class ThreadScratch(NamedTuple):
     record: Record
     is_seed: Mask
     visits: Record
-    """``observation * n_nodes + node`` for the nodes written down."""
+    """``observation * n_nodes + node`` for the nodes recorded."""
     first_infection: Floats
     reached: Indices
     """The nodes whose `first_infection` is finite. Both are empty without an event log."""
@@ -157,7 +157,7 @@ class Block:
         return self.results.facts[: self.done, fact]
 
     def visits(self) -> Record:
-        """Return the nodes that the complete runs wrote down, run after run."""
+        """Return the nodes that the complete runs recorded, run after run."""
         written = np.concatenate([np.empty(0, dtype=np.uint32), *self.chunks])
         return written[: self.column(VISITS).sum()]
 
@@ -317,7 +317,7 @@ def _note_state(plan: Plan, scratch: ThreadScratch, node: int, state: int, time:
 
 @inlined
 def _write_visits(engine: Engine, plan: Plan, scratch: ThreadScratch) -> int:
-    """Write down the nodes in the states wanted or, at the end of a logged run, all ever active."""
+    """Record the nodes in the states wanted or, at the end of a logged run, all ever active."""
     before = size = scratch.cursor[N_VISITS]
     if scratch.visits.size and scratch.reached.size and not plan.times.size:
         for node in scratch.reached[: scratch.cursor[N_REACHED]]:
@@ -337,7 +337,7 @@ def _write_visits(engine: Engine, plan: Plan, scratch: ThreadScratch) -> int:
 def _is_absorbed(engine: Engine, event_log: EventBuffer, n_nodes: int) -> bool:
     """Tell whether a run that has reached its time limit had in fact made its last change.
 
-    An engine finds that out only after idle work of about the number of nodes.
+    An engine finds that out only after about as many null events as there are nodes.
     """
     core = engine.core
     events, patience = core.events[0], n_nodes + 256
