@@ -7,17 +7,9 @@ from scipy import sparse
 
 from epitheory._types import Floats
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Process
+from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.rates import Rate
-
-
-def check_layers(table: Process, network: Network) -> None:
-    """Refuse a rate between layers where there are none, since it would be ignored."""
-    if network.layers is None and any(row.between_layers is not None for row in table.contacts):
-        raise ValueError(
-            "The process has a rate between layers, but the network has no layers. Leave that "
-            "rate out, or build the network with networks.multiplex."
-        )
+from epitheory.processes.table import PAIR_RULES
 
 
 def node_rates(rate: Rate, network: Network) -> Floats:
@@ -49,3 +41,31 @@ def edge_rates(contact: Contact, network: Network) -> sparse.csr_array:
     if contact.rule == "degree":
         rates /= np.repeat(network.strengths, row_lengths)
     return network._matrix(rates)
+
+
+def why_probability_exceeds_one(table: Process, network: Network) -> str | None:
+    """Say if a weight lifts the probability of a contact in discrete time above 1."""
+    for contact in table.at(0.0).contacts:
+        if (largest := _weighted_probabilities(contact, network).max(initial=0.0)) > 1 + 1e-12:
+            return (
+                f"On its heaviest edge {contact.arrow} has the probability {largest:.4g} per "
+                "step, which exceeds 1, so lower the probability or scale the weights down."
+            )
+    return None
+
+
+def largest_probability(table: Process, network: Network) -> float:
+    """Return the value of the unknown at which, in discrete time, a probability reaches 1."""
+    slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
+    for off, on in zip(table.at(0.0).contacts, table.at(1.0).contacts, strict=True):
+        growth = _weighted_probabilities(on, network) - _weighted_probabilities(off, network)
+        slopes.append(growth.max(initial=0.0))
+    return float(1 / max(slopes))
+
+
+def _weighted_probabilities(contact: Contact, network: Network) -> Floats:
+    """Return the probability on a single edge of each entry; nothing if no weight scales it."""
+    if network.weights is None or contact.rule not in PAIR_RULES:
+        return np.zeros(0)
+    parallel = 1 if network.multiplicities is None else network.multiplicities
+    return np.asarray(edge_rates(contact, network).data / parallel)

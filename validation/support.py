@@ -13,7 +13,7 @@ import networkx as nx
 import epitheory as et
 from epitheory.methods import METHODS
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import check_question, obstacle
+from epitheory.questions.support import check_question, why_unsupported
 
 QUESTIONS = ("threshold", "steady_state", "trajectory", "lifespan", "final_size")
 
@@ -69,7 +69,7 @@ def is_supported(question: Any, process: AnyProcess, network: et.Network, method
         check_question(question, posed(question, process), network)
     except ValueError:
         return False
-    return obstacle(question, posed(question, process), network, METHODS[method]()) is None
+    return why_unsupported(question, posed(question, process), network, METHODS[method]()) is None
 
 
 def accepted() -> dict[tuple[str, ...], list[str]]:

@@ -14,7 +14,12 @@ from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import applicable_methods, check_method, check_question, obstacle
+from epitheory.questions.support import (
+    applicable_methods,
+    check_method,
+    check_question,
+    why_unsupported,
+)
 from epitheory.results import Provenance, SteadyState, Threshold
 
 # Beyond these many states the exact chain takes longer than all the other methods together.
@@ -94,7 +99,7 @@ def compare(
 
 def default_methods(process: AnyProcess, network: Network) -> list[Method]:
     """Return the methods that `compare` uses unless it is told."""
-    from epitheory.exact.answers import n_states
+    from epitheory.exact.route import n_states
 
     question = _question(process)
     check_question(question, process, network)
@@ -114,7 +119,7 @@ def left_out(process: AnyProcess, network: Network) -> tuple[str, ...]:
     """Return a note on a theory that applies but is not among the defaults, for its cost."""
     if network.is_annealed or network.n_edges <= _CHEAP_MEMORY:
         return ()
-    if obstacle(_question(process), process, network, Memory()):
+    if why_unsupported(_question(process), process, network, Memory()):
         return ()
     return (
         f"The theory with memory is left out, since it is slow beyond {_CHEAP_MEMORY:,} edges. "

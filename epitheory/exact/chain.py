@@ -57,7 +57,7 @@ def model_or_refusal(
 
 
 def refusal(reason: str) -> ValueError:
-    """Return the error for a reason that `obstacle` could not foresee."""
+    """Return the error for a reason that `why_unsupported` could not foresee."""
     return ValueError(f"The exact chain cannot be built. {reason}")
 
 

@@ -1,12 +1,12 @@
 """The chain as a matrix with labelled states, for those who want to look at it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, overload
 
 from scipy import sparse
 
-from epitheory._rates import check_layers
-from epitheory.exact.answers import improbable, unreadable
+from epitheory._support import check_rates, why_undeclared
 from epitheory.exact.chain import Chain, model_or_refusal
 from epitheory.exact.synchronous import step_matrix
 from epitheory.methods import Exact
@@ -107,20 +107,25 @@ def transition_matrix(
     return step_matrix(chain.model), states
 
 
-def check_inputs(process: AnyProcess, network: Network) -> None:
+def check_inputs(process: AnyProcess, network: Network, *, symbols: bool = False) -> None:
     """Refuse what the chain would misread."""
-    if reason := unreadable(process, network):
+    check_rates(process, network, unknown=False, symbols=symbols)
+    if reason := why_undeclared(
+        "trajectory", process, network, _Symbolic() if symbols else Exact()
+    ):
         raise ValueError(f"The exact chain cannot take this process. {reason}")
-    if process.table.has_unknown:
-        raise ValueError(f"The chain needs every rate of {process.name}. Give the infection rate.")
-    check_layers(process.table, network)
+
+
+class _Symbolic(Exact):
+    supports = replace(
+        Exact.supports,
+        processes=("Process",),
+        rates=("number", "by node", "symbol"),
+        reasons={"Synchronous": "In symbols it is for continuous time. Use transition_matrix."},
+    )
 
 
 def _whole_chain(process: AnyProcess, network: Network) -> Chain:
     check_inputs(process, network)
-    if process.table.is_symbolic:
-        raise ValueError(f"A rate of {process.name} is a symbol. Use symbolic_generator.")
-    if reason := improbable(process, network):
-        raise ValueError(f"The exact chain cannot take this process. {reason}")
     method = Exact(lumping=False)
     return Chain(model_or_refusal(process, network, method), method, "trajectory", stored=True)

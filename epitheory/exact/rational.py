@@ -229,9 +229,7 @@ def _fraction(value: float) -> sympy.Rational:
 
 def _checked(process: Process, network: NetworkLike) -> Network:
     network = as_network(network)
-    check_inputs(process, network)
-    if not isinstance(process, Process):
-        raise ValueError("The symbolic chain is for continuous time. Use transition_matrix.")
+    check_inputs(process, network, symbols=True)
     return network
 
 

@@ -15,15 +15,12 @@ from epitheory.results import FinalSize, Result, SteadyState, Threshold, Traject
 
 __all__ = [
     "final_size",
-    "obstacle",
     "steady_state",
     "steady_states",
     "threshold",
     "trajectory",
     "why_unsupported",
 ]
-
-obstacle = why_unsupported
 
 _Result = TypeVar("_Result", bound=Result)
 

@@ -1,9 +1,10 @@
 """The options of the exact Markov chain."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from epitheory._checks import positive_number, true_or_false, whole_number
-from epitheory.methods.base import Method, Restart, check_restart
+from epitheory.methods.base import STATIONARY, Method, Restart, Support, check_restart
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,17 @@ class Exact(Method):
     in_words = "the exact Markov chain"
     route = "exact"
     references = ("arruda2018",)
+    supports = Support(
+        questions=("threshold", "steady_state", "trajectory", "lifespan", "final_size"),
+        processes=("Process", "Synchronous"),
+        transitions=("Spontaneous", "Contact"),
+        rules=("edge", "degree", "any", "broadcast"),
+        options=("by_becomes", "between_layers", "reinfection", "trials"),
+        rates=("number", "unknown", "by node"),
+        waits=("exponential",),
+        networks=("annealed", "directed", "weighted", "multi-edge", "multilayer"),
+    )
+    questions_of_option: ClassVar = {"restart": STATIONARY}
 
     restart: Restart = "quasistationary"
     keep_recovered: bool = False

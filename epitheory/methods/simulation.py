@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from epitheory._checks import one_of, positive_number, true_or_false, whole_number
 from epitheory._types import Seed
-from epitheory.methods.base import Method, Restart, check_restart
+from epitheory.methods.base import STATIONARY, Method, Restart, Support, check_restart
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +67,28 @@ class Simulation(Method):
     in_words = "statistically exact stochastic simulation"
     route = "simulation"
     references = ("arruda2018", "cota2018")
+    supports = Support(
+        questions=("threshold", "steady_state", "trajectory", "lifespan", "final_size"),
+        processes=("Process", "Synchronous", "Asynchronous"),
+        transitions=("Spontaneous", "Contact"),
+        rules=("edge", "degree", "any", "broadcast"),
+        options=("by_becomes", "between_layers", "reinfection", "trials", "order", "truncated"),
+        rates=("number", "unknown", "by node"),
+        waits=("exponential", "Fixed", "Gamma", "Weibull"),
+        networks=("annealed", "directed", "weighted", "multi-edge", "multilayer"),
+    )
+    questions_of_option: ClassVar = {
+        "restart": STATIONARY,
+        "keep_recovered": STATIONARY,
+        "stored": STATIONARY,
+        "refresh_rate": STATIONARY,
+        "nodes": STATIONARY,
+        "peak": ("threshold",),
+        "runs": ("trajectory", "lifespan", "final_size"),
+        "max_time": ("lifespan", "final_size"),
+        "keep_runs": ("trajectory",),
+        "keep_logs": ("trajectory",),
+    }
 
     rng: Seed = None
     rtol: float = 0.01

@@ -5,11 +5,47 @@ The equations are shown for SIS, with :math:`w_{ij}` the rate at which an infect
 its equations from the process's table in the same way for other processes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from epitheory._checks import one_of, positive_number, true_or_false, whole_number
-from epitheory.methods.base import Method
+from epitheory.methods.base import Method, Support
+
+# What MF, HMF, QMF and pQMF take, and the others start from. An entry belongs here only once all
+# of them can read it.
+_ANY_TABLE = Support(
+    questions=("threshold", "steady_state", "trajectory", "final_size"),
+    processes=("Process",),
+    transitions=("Spontaneous", "Contact"),
+    rules=("edge", "degree", "any", "broadcast"),
+    options=("by_becomes", "between_layers"),
+    rates=("number", "unknown", "by node"),
+    waits=("exponential",),
+    networks=("annealed", "directed", "weighted", "multi-edge", "multilayer"),
+    reasons={
+        "lifespan": (
+            "A theory has no fluctuations, so in it an infection never ends at a finite time."
+        ),
+        "Synchronous": "It is a theory of continuous time.",
+        "Process": "It is a theory of discrete time, for a Synchronous process.",
+        "Asynchronous": "No theory describes this kind of process.",
+    },
+)
+_RECURRENT_EPIDEMICS = replace(
+    _ANY_TABLE,
+    questions=("threshold", "steady_state", "trajectory"),
+    rules=("edge", "degree"),
+    options=("between_layers",),
+    reasons={
+        **_ANY_TABLE.reasons,
+        "final_size": "It takes tables like SIS and SIRS, which have no final size.",
+        **dict.fromkeys(
+            ("any", "broadcast", "by_becomes"),
+            "It takes tables like SIS and SIRS, with a contact along edges that changes one node.",
+        ),
+    },
+)
+_UNDIRECTED = ("annealed", "weighted", "multi-edge", "multilayer")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +80,7 @@ class MF(Theory):
     title = "MF"
     in_words = "homogeneous mean-field theory"
     references = ("arruda2018",)
+    supports = _ANY_TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +115,7 @@ class HMF(Theory):
     title = "HMF"
     in_words = "heterogeneous mean-field theory"
     references = ("arruda2018",)
+    supports = _ANY_TABLE
 
     correlated: bool = False
 
@@ -113,6 +151,15 @@ class PairHMF(Theory):
     title = "pair HMF"
     in_words = "pair heterogeneous mean-field theory"
     references = ("cota2018",)
+    supports = replace(
+        _ANY_TABLE,
+        options=("by_becomes",),
+        networks=_UNDIRECTED,
+        reasons={
+            **_ANY_TABLE.reasons,
+            "directed": "It knows a node by its degree alone, so it cannot tell directions.",
+        },
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +187,7 @@ class QMF(Theory):
     title = "QMF"
     in_words = "quenched mean-field theory"
     references = ("arruda2018",)
+    supports = _ANY_TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,6 +231,7 @@ class PairQMF(Theory):
     title = "pQMF"
     in_words = "pair quenched mean-field theory"
     references = ("silva2022",)
+    supports = _ANY_TABLE
 
     parallel_edges: Literal["pair", "edge"] = "pair"
 
@@ -218,6 +267,7 @@ class RDMP(Theory):
     title = "rDMP"
     in_words = "recurrent dynamic message passing"
     references = ("silva2022",)
+    supports = _RECURRENT_EPIDEMICS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,6 +311,11 @@ class Memory(Theory):
     title = "memory"
     in_words = "the pair approximation with a memory of the time since recovery"
     references = ("cantwell2025",)
+    supports = replace(
+        _RECURRENT_EPIDEMICS,
+        networks=_UNDIRECTED,
+        reasons={**_RECURRENT_EPIDEMICS.reasons, "directed": "It needs undirected edges."},
+    )
 
     stages: int = 8
     clock: float | None = None
@@ -297,3 +352,8 @@ class MMCA(Theory):
     title = "MMCA"
     in_words = "the microscopic Markov chain approach"
     references = ("arruda2018",)
+    supports = replace(
+        _ANY_TABLE,
+        processes=("Synchronous",),
+        options=("by_becomes", "between_layers", "reinfection", "trials"),
+    )

@@ -17,7 +17,7 @@ from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess, Asynchronous, Discrete, Synchronous
-from epitheory.questions.support import check_method, check_question, obstacle, route_of
+from epitheory.questions.support import check_method, check_question, route_of, why_unsupported
 from epitheory.results import FinalSize, Lifespan, Result, SteadyState, Threshold, Trajectory
 from epitheory.results.provenance import provenance_of
 
@@ -184,7 +184,7 @@ def _theory_threshold(process: AnyProcess, network: Network) -> float | None:
     process = _nearest_with_a_theory(process)
     first = (PairHMF(),) if _degrees_suffice(network) else ()
     for theory in (*first, PairQMF(), QMF(), MMCA()):
-        if obstacle("threshold", process, network, theory) is None:
+        if why_unsupported("threshold", process, network, theory) is None:
             try:
                 rate = route_of(theory).threshold(process, network, theory, None).rate
             except UnsolvedError:  # the search can do without a hint

@@ -1,58 +1,104 @@
-"""Which method can answer which question, and why not."""
+"""Which method can answer which question, why not, and where its code is."""
 
-import importlib
-from typing import Protocol, cast
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, NoReturn, TypeVar
 
 from epitheory._initial import Start
-from epitheory._rates import check_layers, node_rates
+from epitheory._support import check_rates, why_undeclared
 from epitheory._types import Floats, Question
-from epitheory.methods import METHODS, Method
+from epitheory.methods import METHODS, Exact, Method, Simulation
+from epitheory.methods.base import RouteName
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import FinalSize, Lifespan, SteadyState, Threshold, Trajectory
 
+_Method = TypeVar("_Method", bound=Method)
 
-class Route(Protocol):
-    """What the module ``answers`` of each numerical route provides.
 
-    A question reaches a route only after `check_question` passed and `obstacle` found nothing.
+def _not_implemented(*_: object) -> NoReturn:
+    raise NotImplementedError("A method declares a question that its route does not answer.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Route(Generic[_Method]):
+    """The functions of one route's module ``route``. It leaves out the questions that it lacks.
+
+    A question reaches its function only after `check_question` and `check_method` have passed.
+
+    Attributes
+    ----------
+    why_unsupported
+        Says quickly, as a sentence, why a problem that the method's declaration allows still
+        cannot be answered; None if it can.
+    threshold
+        Its last argument is a theory's threshold, from which a search may start.
+    trajectory
+        The times increase from zero or later, and are whole numbers in discrete time.
     """
 
-    def obstacle(
-        self, question: Question, process: AnyProcess, network: Network, method: Method
-    ) -> str | None:
-        """Say quickly why the method cannot answer, as a sentence; None if it can."""
-
-    def threshold(
-        self, process: AnyProcess, network: Network, method: Method, hint: float | None
-    ) -> Threshold:
-        """`hint` is a theory's threshold, from which a search may start."""
-
-    def steady_state(
-        self, process: AnyProcess, network: Network, method: Method
-    ) -> SteadyState: ...
-
-    def trajectory(
-        self, process: AnyProcess, network: Network, method: Method, start: Start, times: Floats
-    ) -> Trajectory:
-        """`times` increase from zero or later, and are whole numbers in discrete time."""
-
-    def lifespan(
-        self, process: AnyProcess, network: Network, method: Method, start: Start
-    ) -> Lifespan: ...
-
-    def final_size(
-        self, process: AnyProcess, network: Network, method: Method, start: Start
-    ) -> FinalSize: ...
+    why_unsupported: Callable[[Question, AnyProcess, Network, _Method], str | None]
+    threshold: Callable[[AnyProcess, Network, _Method, float | None], Threshold] = _not_implemented
+    steady_state: Callable[[AnyProcess, Network, _Method], SteadyState] = _not_implemented
+    trajectory: Callable[[AnyProcess, Network, _Method, Start, Floats], Trajectory] = (
+        _not_implemented
+    )
+    lifespan: Callable[[AnyProcess, Network, _Method, Start], Lifespan] = _not_implemented
+    final_size: Callable[[AnyProcess, Network, _Method, Start], FinalSize] = _not_implemented
 
 
-def route_of(method: Method) -> Route:
-    """Import the method's route, so that asking a theory does not load the simulator."""
-    module = "answers" if method.route == "exact" else "route"
-    return cast(Route, importlib.import_module(f"epitheory.{method.route}.{module}"))
+def _meanfield() -> Route[Method]:
+    from epitheory.meanfield import route
+
+    return Route(
+        why_unsupported=route.why_unsupported,
+        threshold=route.threshold,
+        steady_state=route.steady_state,
+        trajectory=route.trajectory,
+        final_size=route.final_size,
+    )
 
 
-def obstacle(
+def _exact() -> Route[Exact]:
+    from epitheory.exact import route
+
+    return Route(
+        why_unsupported=route.why_unsupported,
+        threshold=route.threshold,
+        steady_state=route.steady_state,
+        trajectory=route.trajectory,
+        lifespan=route.lifespan,
+        final_size=route.final_size,
+    )
+
+
+def _simulation() -> Route[Simulation]:
+    from epitheory.simulation import route
+
+    return Route(
+        why_unsupported=route.why_unsupported,
+        threshold=route.threshold,
+        steady_state=route.steady_state,
+        trajectory=route.trajectory,
+        lifespan=route.lifespan,
+        final_size=route.final_size,
+    )
+
+
+# Each is imported when it is first asked, so that a theory does not load the simulator.
+_ROUTES: dict[RouteName, Callable[[], Route[Any]]] = {
+    "meanfield": _meanfield,
+    "exact": _exact,
+    "simulation": _simulation,
+}
+
+
+def route_of(method: _Method) -> Route[_Method]:
+    """Return the functions that answer for `method`."""
+    return _ROUTES[method.route]()
+
+
+def why_unsupported(
     question: Question, process: AnyProcess, network: Network, method: Method
 ) -> str | None:
     """Say why `method` cannot answer a question that has a meaning; None if it can."""
@@ -61,18 +107,20 @@ def obstacle(
             "Its threshold is the peak of the susceptibility in a steady state, and "
             f"{process.name} has none, since no node is infected twice."
         )
-    return route_of(method).obstacle(question, process, network, method)
+    if reason := why_undeclared(question, process, network, method):
+        return reason
+    return route_of(method).why_unsupported(question, process, network, method)
 
 
 def applicable_methods(question: Question, process: AnyProcess, network: Network) -> list[Method]:
     """Return, with their defaults, the methods that can answer."""
     methods = [kind() for kind in METHODS.values()]
-    return [method for method in methods if obstacle(question, process, network, method) is None]
+    return [m for m in methods if why_unsupported(question, process, network, m) is None]
 
 
 def check_method(question: Question, process: AnyProcess, network: Network, method: Method) -> None:
     """Refuse a method that cannot answer, naming those that can."""
-    if reason := obstacle(question, process, network, method):
+    if reason := why_unsupported(question, process, network, method):
         others = [other.key for other in applicable_methods(question, process, network)]
         cure = f"These methods apply: {', '.join(others)}." if others else "No method applies."
         raise ValueError(
@@ -83,27 +131,7 @@ def check_method(question: Question, process: AnyProcess, network: Network, meth
 
 def check_question(question: Question, process: AnyProcess, network: Network) -> None:
     """Refuse a question that has no meaning, whatever the method."""
-    if not isinstance(process, AnyProcess):
-        raise ValueError(f"Expected a process, such as SIS(0.3), first; got {process!r}.")
-    table = process.table
-    if table.is_symbolic:
-        raise ValueError(
-            f"A rate of {process.name} is a symbol. Give numbers, or use epitheory.symbolic."
-        )
-    if question == "threshold" and not table.has_unknown:
-        raise ValueError(
-            f"Every rate of {process.name} is given, so there is nothing to solve for. Leave out "
-            "the infection rate, or put Unknown() in place of a rate."
-        )
-    if question != "threshold" and table.has_unknown:
-        raise ValueError(f"{question} needs every rate of {process.name}. Give the infection rate.")
-    check_layers(table, network)
-    for rate in table.at(1.0).rates:
-        node_rates(rate, network)
-    _check_meaning(question, process)
-
-
-def _check_meaning(question: Question, process: AnyProcess) -> None:
+    check_rates(process, network, unknown=question == "threshold")
     table = process.table
     if question in ("threshold", "lifespan") and not table.can_die_out:
         reason, instead = "it never dies out", "trajectory or final_size"

@@ -20,7 +20,7 @@ from epitheory.simulation.runs.outcomes import (
 from epitheory.simulation.runs.trajectories import trajectory
 from epitheory.simulation.threshold.search import threshold
 
-__all__ = ["final_size", "lifespan", "obstacle", "steady_state", "threshold", "trajectory"]
+__all__ = ["final_size", "lifespan", "steady_state", "threshold", "trajectory", "why_unsupported"]
 
 _STATIONARY: tuple[Question, ...] = ("steady_state", "threshold")
 _QUESTIONS_OF_OPTION: dict[str, tuple[Question, ...]] = {
@@ -37,7 +37,7 @@ _QUESTIONS_OF_OPTION: dict[str, tuple[Question, ...]] = {
 }
 
 
-def obstacle(
+def why_unsupported(
     question: Question, process: AnyProcess, network: Network, method: Method
 ) -> str | None:
     """Say why the simulator cannot answer, as a sentence; None if it can."""

@@ -9,8 +9,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from epitheory._checks import positive_number, whole_number
+from epitheory._support import process_traits, why_unlisted
+from epitheory.methods.base import Support
 from epitheory.processes import Contact, Process, Unknown
-from epitheory.processes.discrete import Discrete
+from epitheory.processes.discrete import AnyProcess
 from epitheory.processes.rates import Rate, is_zero
 
 Quantity: TypeAlias = "float | Expr"
@@ -20,6 +22,30 @@ Quantity: TypeAlias = "float | Expr"
 UNKNOWN = Symbol("_x", positive=True)
 SIZE = Symbol("_m", positive=True)
 DEGREE_I, DEGREE_J = Symbol("_ki", positive=True), Symbol("_kj", positive=True)
+
+_SUPPORT = Support(
+    processes=("Process",),
+    transitions=("Spontaneous", "Contact"),
+    rules=("edge", "degree", "any", "broadcast"),
+    options=("by_becomes",),
+    rates=("number", "unknown", "symbol"),
+    waits=("exponential",),
+    reasons={
+        **dict.fromkeys(
+            ("Synchronous", "Asynchronous"),
+            "It is in continuous time. Pass the table itself, or use method='mmca' for discrete "
+            "time.",
+        ),
+        "by node": (
+            "It needs rates that all nodes share. Give a number or a symbol for each rate, or use "
+            "a numerical method."
+        ),
+        "between_layers": (
+            "It is for one layer. Leave out between_layers, or use a numerical method on the "
+            "multilayer network."
+        ),
+    },
+)
 
 
 class NotCoveredError(ValueError):
@@ -106,25 +132,10 @@ def share(contact: Contact, degree: Expr) -> Expr:
 
 
 def _check(process: Process) -> None:
-    if isinstance(process, Discrete):
-        raise ValueError(
-            "The derivations are in continuous time. Pass the table itself, or use method='mmca' "
-            "for discrete time."
-        )
-    if not isinstance(process, Process):
+    if not isinstance(process, AnyProcess):
         raise ValueError(f"Give a process, such as et.SIS() or et.SIRS(waning=1); got {process!r}.")
-    if not process.is_markovian:
-        raise ValueError("The derivations need exponential waits. Remove wait=, or simulate.")
-    if any(isinstance(rate, Mapping) for rate in process.rates):
-        raise ValueError(
-            "The derivations need rates that all nodes share. Give a number or a symbol for each "
-            "rate, or use a numerical method."
-        )
-    if any(contact.between_layers is not None for contact in process.contacts):
-        raise ValueError(
-            "The derivations are for one layer. Leave out between_layers, or use a numerical "
-            "method on the multilayer network."
-        )
+    if reason := why_unlisted(process_traits(process), _SUPPORT):
+        raise ValueError(f"The algebra cannot take {process.name}. {reason}")
 
 
 def _with_unknown(process: Process, rates: list[Rate]) -> tuple[list[Expr], dict[Symbol, Expr]]:

@@ -4,7 +4,7 @@ import pytest
 import epitheory as et
 from epitheory import networks
 from epitheory.exact import iteration
-from epitheory.exact.answers import obstacle
+from epitheory.exact.route import why_unsupported
 from epitheory.networks.convert import as_network
 from epitheory.processes import Asynchronous
 
@@ -26,8 +26,8 @@ def test_a_chain_that_will_not_fit_is_refused_with_its_size_and_a_cure(process, 
 def test_the_memory_limit_decides_what_fits():
     inputs = "steady_state", et.SIS(1.0), as_network(nx.cycle_graph(26))
 
-    assert obstacle(*inputs, et.Exact(max_memory=128 * 2**26)) is None
-    assert "max_memory allows 4" in obstacle(*inputs, et.Exact(max_memory=4e9))
+    assert why_unsupported(*inputs, et.Exact(max_memory=128 * 2**26)) is None
+    assert "max_memory allows 4" in why_unsupported(*inputs, et.Exact(max_memory=4e9))
 
 
 def test_a_start_that_breaks_too_much_symmetry_is_refused_too():

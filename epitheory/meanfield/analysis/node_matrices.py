@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epitheory._checks import one_of
+from epitheory._support import check_rates
 from epitheory._types import Floats
-from epitheory.meanfield.analysis import check_rates, check_theory
+from epitheory.meanfield.analysis import check_theory
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.base.interface import DiscreteMap, OdeSystem
 from epitheory.meanfield.theories import theory_of

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from epitheory.meanfield.analysis import check_rates, check_theory
+from epitheory._support import check_rates
+from epitheory.meanfield.analysis import check_theory
 from epitheory.meanfield.base.next_generation import EndlessInfectionError, NextGenerationMatrix
 from epitheory.meanfield.solvers.threshold import find_threshold, leading_mode
 from epitheory.meanfield.theories import theory_of

@@ -14,8 +14,8 @@ from epitheory._checks import checked_times
 from epitheory._errors import ConvergenceError
 from epitheory._initial import Initial, resolve_start
 from epitheory._rates import edge_rates, node_rates
+from epitheory._support import check_rates
 from epitheory._types import Floats
-from epitheory.meanfield.analysis import check_rates
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.base.next_generation import scaled
 from epitheory.networks.convert import as_network
