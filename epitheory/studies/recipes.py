@@ -110,15 +110,16 @@ class Expander:
     def _calls(
         self, maker: Maker, given: Mapping[str, Any], slot: Slot, name: Any = None
     ) -> list[Option]:
-        slots = {key: slot.argument(parameter) for key, parameter in parameters_of(maker).items()}
+        parameters = parameters_of(maker)
+        slots = {key: slot.argument(maker, parameter) for key, parameter in parameters.items()}
         if maker is read_network:
             slots["path"] = Slot(f"{slot.path}.file", "file")
         if slot.kind == "network":
-            for key, annotation in _NETWORK_KEYS.items():
-                slots.setdefault(key, Slot(f"{slot.path}.{key}", key, annotation=annotation))
+            for key, scalar in _NETWORK_KEYS.items():
+                slots.setdefault(key, Slot(f"{slot.path}.{key}", key, scalar=scalar))
         for key in given:
             one_of(f"key in {slot.path}:", key, slots)
-        for key, parameter in parameters_of(maker).items():
+        for key, parameter in parameters.items():
             if parameter.default is parameter.empty and key not in (*given, "rng", "seed"):
                 raise ValueError(f"{slot.path} needs the key {key!r}.")
         combinations = product(self.options(value, slots[key]) for key, value in given.items())

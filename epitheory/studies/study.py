@@ -133,7 +133,7 @@ def make_plan(study: Study) -> Plan:
     one_of("question", study.question, get_args(Question))
     seed = whole_number("seed", plain(study.seed), at_least=0)
     samples = whole_number("samples", plain(study.samples), at_least=1)
-    Slot("keep_arrays", "keep_arrays", annotation=bool).checked(study.keep_arrays)
+    Slot("keep_arrays", "keep_arrays", scalar=bool).checked(study.keep_arrays)
     expander = Expander(Path(study.folder))
     processes = expander.options(study.process, Slot("process", "process", "process"))
     methods = _methods(study.methods, expander)

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,20 +13,15 @@ import numpy as np
 from epitheory import networks, processes
 from epitheory._checks import one_of
 from epitheory.methods import METHODS
+from epitheory.networks.files import read_network
 from epitheory.networks.network import Network
 from epitheory.processes.named import NAMED_PROCESSES
-from epitheory.studies.identity import Maker, parameters_of, plain
+from epitheory.studies.identity import Maker, plain
 
 Kind: TypeAlias = Literal["network", "process", "transition", "wait", "rate", "method"]
 
 NETWORKX = "networkx."
-_KIND_BY_KEY: dict[str, Kind] = {
-    "degrees": "network",
-    "table": "process",
-    "transitions": "transition",
-    "wait": "wait",
-}
-_SIMPLE_TYPES = {
+_SCALARS: dict[type, tuple[tuple[type, ...], str]] = {
     int: ((int,), "a whole number"),
     float: ((int, float), "a number"),
     bool: ((bool,), "true or false"),
@@ -38,6 +32,85 @@ Label: TypeAlias = str | int | float | bool
 
 _STARTS = ("hub", "all")
 _LONGEST_LIST_SHOWN = 6
+
+
+class Takes(NamedTuple):
+    """What a key takes; `Slot` explains the fields. By default, any single value."""
+
+    kind: Kind | None = None
+    depth: int = 0
+    scalar: type | None = None
+
+
+_WHOLE, _NUMBER = Takes(scalar=int), Takes(scalar=float)
+_FLAG, _TEXT = Takes(scalar=bool), Takes(scalar=str)
+_LIST, _LIST_OF_LISTS = Takes(depth=1), Takes(depth=2)
+_NETWORK, _NETWORKS = Takes("network"), Takes("network", depth=1)
+_RATE = Takes("rate")
+_ANY = Takes()
+"""The function that gets such a value checks it."""
+
+MODELS = (
+    "add_bridges", "annealed", "clustered", "complete", "configuration", "interconnected",
+    "k_core", "layer", "match_nodes", "multiplex", "overlay", "power_law", "power_law_degrees",
+    "random_regular", "rewire", "spatial_scale_free", "star", "waxman",
+)  # fmt: skip
+"""The functions of `epitheory.networks` that a recipe may name."""
+
+KEYS: dict[str, dict[Takes, str]] = {
+    "network": {
+        _NETWORK: "network layer reference",
+        _NETWORKS: "degrees layers",
+        _LIST: "triangles",
+        _LIST_OF_LISTS: "edges",
+        _WHOLE: "degree hub_degree k k_min leaves links n sweeps",
+        _NUMBER: "assortativity cooling coupling decay exponent fraction nu reach temperature "
+        "tolerance",
+        _FLAG: "drawbridges multigraph neighbours",
+        _TEXT: "by layout",
+        _ANY: "k_max name rng",
+    },
+    "file": {
+        _LIST: "columns",
+        _WHOLE: "max_bytes max_depth max_line_length max_nodes",
+        _NUMBER: "coupling",
+        _FLAG: "directed header multigraph",
+        _TEXT: "comments decimal delimiter encoding format sheet",
+        _ANY: "layers path weights",
+    },
+    "other model": {_NETWORK: "network", _NETWORKS: "degrees", _LIST_OF_LISTS: "edges"},
+    "process": {
+        _RATE: "between_layers discouraging dismissing forgetting hearsay infection onset recovery "
+        "spreading stifling stifling_between_layers waning",
+        Takes("process"): "table",
+        Takes("transition", depth=1): "transitions",
+        _LIST: "active infected states",
+        _WHOLE: "trials",
+        _NUMBER: "hearsay_interest interest",
+        _FLAG: "reinfection truncated",
+        _TEXT: "name",
+        _ANY: "order",
+    },
+    "transition": {
+        _RATE: "between_layers rate",
+        Takes("wait"): "wait",
+        _TEXT: "by by_becomes source target",
+        _ANY: "rule",
+    },
+    "wait": {_NUMBER: "shape"},
+    "rate": {_NUMBER: "factor"},
+    "method": {
+        _LIST: "nodes",
+        _WHOLE: "keep_runs runs stages stored workers",
+        _NUMBER: "clock max_memory max_seconds max_time refresh_rate rtol",
+        _FLAG: "correlated keep_logs keep_recovered lumping survival",
+        _ANY: "parallel_edges peak restart rng",
+    },
+}
+"""The keys of each kind of recipe, by what they take. A test checks that none is missing.
+
+An "other model" is networkx's or the user's own, and any further key of one takes a single value.
+"""
 
 
 @dataclass(frozen=True)
@@ -54,40 +127,40 @@ class Slot:
         What a recipe here makes; None where there can be no recipe.
     depth
         How deeply one value nests lists.
-    annotation
-        The type that the function declares.
+    scalar
+        The type of a value that must be a whole number, a number, true or false, or text.
+    optional
+        Whether the value may be None.
     """
 
     path: str
     key: str
     kind: Kind | None = None
     depth: int = 0
-    annotation: Any = None
+    scalar: type | None = None
+    optional: bool = False
 
     def item(self, index: int) -> "Slot":
         """Return the place of one item of the list that this slot takes."""
         return replace(self, path=f"{self.path}[{index}]", depth=0)
 
-    def argument(self, parameter: inspect.Parameter) -> "Slot":
-        """Return the place of an argument of the recipe that stands here."""
-        name, declared = parameter.name, str(parameter.annotation)
-        kind = _KIND_BY_KEY.get(name)
-        if "Network" in declared or (parameter.annotation is parameter.empty and name == "network"):
-            kind = "network"
-        elif self.kind in ("process", "transition") and re.search("Rate|Unknown", declared):
-            kind = "rate"
-        listed = re.search("Sequence|Iterable|ArrayLike", declared)
-        depth = 2 if name == "edges" else int(bool(listed))
-        return Slot(f"{self.path}.{name}".lstrip("."), name, kind, depth, parameter.annotation)
+    def argument(self, maker: Maker, parameter: inspect.Parameter) -> "Slot":
+        """Return the place of an argument of the recipe that stands here, which names `maker`."""
+        assert self.kind is not None
+        recipe: str = self.kind
+        if recipe == "network" and maker not in catalogue("network").values():
+            recipe = "file" if maker is read_network else "other model"
+        key = parameter.name
+        takes = next((takes for takes, keys in KEYS[recipe].items() if key in keys.split()), _ANY)
+        return Slot(f"{self.path}.{key}", key, *takes, optional=parameter.default is None)
 
     def checked(self, value: Any) -> Any:
         """Refuse a value that is plainly of the wrong type. TOML writes None as ``"none"``."""
-        if isinstance(value, str) and value == "none" and "None" in str(self.annotation):
+        if self.optional and (value is None or (isinstance(value, str) and value == "none")):
             return None
-        for declared, (types, words) in _SIMPLE_TYPES.items():
-            optional = self.annotation == declared | None
-            applies = self.annotation is declared or (optional and value is not None)
-            if applies and type(value) not in types:
+        if self.scalar is not None:
+            types, words = _SCALARS[self.scalar]
+            if type(value) not in types:
                 raise ValueError(f"{self.path} must be {words}; got {value!r}.")
         return value
 
@@ -106,17 +179,7 @@ def maker_named(kind: Kind, name: Any) -> Maker:
 def catalogue(kind: Kind) -> Mapping[str, Maker]:
     """Return the makers of one kind of thing, by name."""
     if kind == "network":
-        functions = {name: getattr(networks, name) for name in dir(networks)}
-        return {
-            name: function
-            for name, function in functions.items()
-            if inspect.isfunction(function)
-            and (
-                function.__annotations__.get("return") in (Network, "Network")
-                or name == "power_law_degrees"
-            )
-            and "path" not in parameters_of(function)
-        }
+        return {name: getattr(networks, name) for name in MODELS}
     by_kind: dict[Kind, Mapping[str, Maker]] = {
         "method": METHODS,
         "process": {
