@@ -1,10 +1,8 @@
 """Networks from the objects of other libraries: graphs, matrices, arrays and data frames."""
 
 import sys
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epitheory.networks.network import Network, NetworkLike
-from epitheory.networks.parsing.cells import Column, Table, cleaned
+from epitheory.networks.parsing.cells import Column, Table, cleaned, factorised
 from epitheory.networks.parsing.context import Options, Reading, shown
 from epitheory.networks.parsing.edges import Builder, Edges, to_network
 from epitheory.networks.parsing.roles import end_columns, find_roles
@@ -236,19 +234,17 @@ def _from_columns(
     if all(end.dtype.kind in "iuf" for end in ends):
         return edges
     # In memory a label has a type of its own: "7" stays text, and a tuple stays a tuple.
-    position_of: defaultdict[Any, int] = defaultdict(count().__next__)
     try:
-        codes = [np.array([position_of[_plain(x)] for x in end.tolist()], np.int32) for end in ends]
+        codes, labels = factorised(_plain(x) for end in ends for x in end.tolist())
     except TypeError as error:
         raise reading.error(f"a node cannot serve as a label ({error}).") from None
-    if len(set(map(str, position_of))) < len(position_of):
+    if len(set(map(str, labels))) < len(labels):
         raise reading.error("it has labels such as 7 and '7'. Give both columns the same type.")
-    sortable = all(isinstance(x, str) for x in position_of) or all(
-        isinstance(x, int | float) for x in position_of
+    sources, targets = np.split(codes, 2)
+    sortable = all(isinstance(x, str) for x in labels) or all(
+        isinstance(x, int | float) for x in labels
     )
-    return replace(
-        edges, labels=list(position_of), sources=codes[0], targets=codes[1], keep_order=not sortable
-    )
+    return replace(edges, labels=labels, sources=sources, targets=targets, keep_order=not sortable)
 
 
 def _column(values: NDArray[Any]) -> Column:
@@ -256,10 +252,8 @@ def _column(values: NDArray[Any]) -> Column:
         return Column(values.astype(np.float64))
     if values.dtype.kind in "biu" and values.max() < 2**63:
         return Column(values.astype(np.int64))
-    code_of: defaultdict[str, int] = defaultdict(count().__next__)
     cells = values.astype(str) if values.dtype.kind in "SMm" else values
-    codes = [code_of["" if _is_missing(x) else cleaned(str(x))] for x in cells.tolist()]
-    return Column(np.array(codes), list(code_of))
+    return Column(*factorised("" if _is_missing(x) else cleaned(str(x)) for x in cells.tolist()))
 
 
 def _is_missing(value: object) -> bool:

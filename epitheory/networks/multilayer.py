@@ -18,6 +18,7 @@ from epitheory._types import Floats, Indices, Ints, Seed
 from epitheory.networks.convert import as_network
 from epitheory.networks.matrices import laplacian_of, membership
 from epitheory.networks.network import Network, NetworkLike, call, seeded
+from epitheory.networks.parsing.cells import factorised
 from epitheory.networks.spectra import eigenvalues, ipr_terms
 
 Layers: TypeAlias = "Sequence[NetworkLike] | Mapping[Any, NetworkLike]"
@@ -287,9 +288,8 @@ def layers_of(network: Network) -> Indices:
 
 def node_numbers(network: Network) -> tuple[tuple[Hashable, ...], Ints]:
     """Return the distinct nodes, and which of them each copy is."""
-    numbers: dict[Hashable, int] = {}
-    copies = [numbers.setdefault(node, len(numbers)) for node in _nodes(network)]
-    return tuple(numbers), np.array(copies, dtype=np.int64)
+    copies, nodes = factorised(_nodes(network))
+    return tuple(nodes), copies.astype(np.int64)
 
 
 def per_node(network: Network, values: ArrayLike) -> NDArray[Any]:

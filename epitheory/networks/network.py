@@ -127,14 +127,47 @@ class Network:
 
         Weights count only if `weight` names the edge attribute that holds them.
         """
-        return replace(cls.from_edges(**edges_of(graph, weight)), origin="a networkx graph")
+        if not hasattr(graph, "is_multigraph"):
+            raise ValueError(
+                f"from_networkx takes a networkx graph; got {type(graph).__name__}. Use "
+                "read_network for anything else."
+            )
+        position = {label: index for index, label in enumerate(graph)}
+        edges = list(graph.edges(data=True))
+        try:
+            weights = None if weight is None else [float(data[weight]) for _, _, data in edges]
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(
+                f"Not every edge has a number in its attribute {weight!r}. Set it on all edges, or "
+                "leave out weight."
+            ) from None
+        network = cls.from_edges(
+            [position[tail] for tail, _, _ in edges],
+            [position[head] for _, head, _ in edges],
+            labels=position,
+            weights=weights,
+            directed=graph.is_directed(),
+            multigraph=graph.is_multigraph(),
+        )
+        return replace(network, origin="a networkx graph")
 
     def to_networkx(self) -> "nx.Graph[Any]":
         """Return a networkx graph of the matching class, with weights in ``"weight"``."""
-        multigraph = self.multiplicities is not None
-        return graph_of(
-            self.labels, self.edge_list(), directed=self.directed, multigraph=multigraph
+        import networkx as nx
+
+        graph: nx.Graph[Any]
+        if self.multiplicities is not None:
+            graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
+        else:
+            graph = nx.DiGraph() if self.directed else nx.Graph()
+        graph.add_nodes_from(self.labels)
+        tails, heads, weights = self.edge_list()
+        data = [{}] * tails.size if weights is None else [{"weight": w} for w in weights.tolist()]
+        graph.add_edges_from(
+            (self.labels[tail], self.labels[head], attributes)
+            for tail, head, attributes in zip(tails.tolist(), heads.tolist(), data, strict=True)
         )
+        return graph
 
     @property
     def n_nodes(self) -> int:
@@ -322,59 +355,6 @@ class Network:
 def _frozen(array: _Array) -> _Array:
     array.setflags(write=False)
     return array
-
-
-def edges_of(graph: "nx.Graph[Any]", weight: str | None) -> dict[str, Any]:
-    """Return the arguments of `Network.from_edges` that describe `graph`."""
-    if not hasattr(graph, "is_multigraph"):
-        raise ValueError(
-            f"from_networkx takes a networkx graph; got {type(graph).__name__}. Use read_network "
-            "for anything else."
-        )
-    position = {label: index for index, label in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    weights = None
-    if weight is not None:
-        try:
-            weights = [float(data[weight]) for _, _, data in edges]
-        except (KeyError, TypeError, ValueError):
-            raise ValueError(
-                f"Not every edge has a number in its attribute {weight!r}. Set it on all "
-                "edges, or leave out weight."
-            ) from None
-    return {
-        "sources": [position[tail] for tail, _, _ in edges],
-        "targets": [position[head] for _, head, _ in edges],
-        "labels": position,
-        "weights": weights,
-        "directed": graph.is_directed(),
-        "multigraph": graph.is_multigraph(),
-    }
-
-
-def graph_of(
-    labels: Sequence[Hashable],
-    edge_list: tuple[Indices, Indices, Floats | None],
-    *,
-    directed: bool,
-    multigraph: bool,
-) -> "nx.Graph[Any]":
-    """Return a graph of the matching class, with weights in ``"weight"``."""
-    import networkx as nx
-
-    graph: nx.Graph[Any]
-    if multigraph:
-        graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
-    else:
-        graph = nx.DiGraph() if directed else nx.Graph()
-    graph.add_nodes_from(labels)
-    tails, heads, weights = edge_list
-    attributes = [{}] * tails.size if weights is None else [{"weight": w} for w in weights.tolist()]
-    graph.add_edges_from(
-        (labels[tail], labels[head], data)
-        for tail, head, data in zip(tails.tolist(), heads.tolist(), attributes, strict=True)
-    )
-    return graph
 
 
 def seeded(rng: Seed) -> tuple[int, np.random.Generator]:

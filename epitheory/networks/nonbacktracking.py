@@ -1,9 +1,9 @@
 """The non-backtracking matrix B, and other matrices over the directed edges of a network.
 
 B[i -> j, k -> l] is the weight of k -> l if k = j and l is not i, and otherwise 0: Eq. (29) of
-:cite:t:`arruda2018`. It has about the sum of the squared degrees as entries, so `WalkOperator`
-applies it without forming it, in time and memory linear in the edges. Rows follow `directed_edges`.
-Importing this module loads Numba.
+:cite:t:`arruda2018`. It has about the sum of the squared degrees as entries, so
+`NonBacktrackingOperator` applies it without forming it, in time and memory linear in the edges.
+Rows follow `directed_edges`. Importing this module loads Numba.
 """
 
 from dataclasses import dataclass
@@ -26,19 +26,21 @@ _MAX_ENTRIES = 10**8
 
 
 @dataclass(frozen=True)
-class WalkOperator:
-    """Each edge receives the weighted messages of all edges into its tail but its own reverse."""
+class NonBacktrackingOperator:
+    """The map from m to m', with m'(j->i) = the sum over k != i of weight(k->j) m(k->j)."""
 
     n_nodes: int
     tails: Indices
     heads: Indices
     weights: Floats
     reverse: Indices
-    """The edge that undoes each edge, or -1."""
+    """The position of j->i for each edge i->j, or -1 if there is none."""
     symmetric: bool = False
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array, parallel: Indices | None = None) -> "WalkOperator":
+    def of(
+        cls, matrix: sparse.csr_array, parallel: Indices | None = None
+    ) -> "NonBacktrackingOperator":
         """Make an edge of each entry of a canonical matrix, in order.
 
         With `parallel`, an entry of a symmetric matrix is split into that many equal edges.
@@ -83,7 +85,7 @@ class WalkOperator:
         return classes
 
     def _bulk(self) -> Mask:
-        """Find one large class without building `graph`, or else none.
+        """Mark the edges of one large strongly connected class, or none, without `graph`.
 
         If every edge has a reverse, each component of the 2-core is a class unless it is a cycle.
         """
@@ -100,7 +102,7 @@ class WalkOperator:
         branching = np.bincount(component, degrees > 2)
         return core & (component == branching.argmax())[self.tails] if branching.any() else bulk
 
-    def restricted(self, kept: Ints) -> "WalkOperator":
+    def restricted(self, kept: Ints) -> "NonBacktrackingOperator":
         position = np.full(self.size + 1, -1, dtype=np.int32)  # the last stands for "no reverse"
         position[kept] = np.arange(kept.size)
         tails, heads = self.tails[kept], self.heads[kept]
@@ -108,18 +110,20 @@ class WalkOperator:
         used[tails] = used[heads] = True
         node = np.cumsum(used, dtype=np.int32) - np.int32(1)
         reverse = position[self.reverse[kept]]
-        return WalkOperator(int(used.sum()), node[tails], node[heads], self.weights[kept], reverse)
+        return NonBacktrackingOperator(
+            int(used.sum()), node[tails], node[heads], self.weights[kept], reverse
+        )
 
-    def separated(self, classes: Indices) -> "WalkOperator":
+    def separated(self, classes: Indices) -> "NonBacktrackingOperator":
         # Each class gets its own copy of every node that it touches.
         keys = classes.astype(np.int64) * self.n_nodes + np.stack((self.tails, self.heads))
         copies, ends = np.unique(keys, return_inverse=True)
         tails, heads = ends.reshape(keys.shape).astype(np.int32)
         reverse = np.where(classes[self.reverse] == classes, self.reverse, np.int32(-1))
-        return WalkOperator(copies.size, tails, heads, self.weights, reverse)
+        return NonBacktrackingOperator(copies.size, tails, heads, self.weights, reverse)
 
     def graph(self) -> sparse.csr_array:
-        """Lay out the two running sums of `_pass_on` as junctions, in linear memory."""
+        """Return a graph of linear size, with the running sums of `_pass_on` as junctions."""
         edges = np.argsort(self.tails, kind="stable").astype(np.int32)
         before, after, node = self.size, 2 * self.size, 3 * self.size
         same_tail = self.tails[edges[1:]] == self.tails[edges[:-1]]
@@ -159,7 +163,7 @@ def nonbacktracking_mode(matrix: sparse.csr_array, *, parallel: Indices | None =
         raise ValueError("Non-backtracking walks need a zero diagonal and no negative entry.")
     if not matrix.nnz:
         return _NO_CYCLES
-    operator = WalkOperator.of(matrix, parallel)
+    operator = NonBacktrackingOperator.of(matrix, parallel)
     value, messages, sources = leading_pair(operator)
     if value == 0:
         return _NO_CYCLES
@@ -187,7 +191,7 @@ def directed_edges(network: NetworkLike) -> tuple[Indices, Indices]:
     >>> [ends.tolist() for ends in directed_edges(star(2))]
     [[0, 0, 1, 2], [1, 2, 0, 0]]
     """
-    walks = walks_on(network)
+    walks = _operator_of(network)
     return walks.tails, walks.heads
 
 
@@ -200,8 +204,10 @@ def nonbacktracking_operator(network: NetworkLike) -> LinearOperator:
     >>> (nonbacktracking_operator(star(3)) @ np.ones(6)).tolist()  # the ways to go on
     [0.0, 0.0, 0.0, 2.0, 2.0, 2.0]
     """
-    walks = walks_on(network)
-    against = WalkOperator(walks.n_nodes, walks.heads, walks.tails, walks.weights, walks.reverse)
+    walks = _operator_of(network)
+    against = NonBacktrackingOperator(
+        walks.n_nodes, walks.heads, walks.tails, walks.weights, walks.reverse
+    )
 
     def product(vector: Floats, transposed: bool = False) -> Floats:
         if np.iscomplexobj(vector):
@@ -229,8 +235,8 @@ def nonbacktracking_matrix(network: NetworkLike) -> sparse.csr_array:
     >>> nonbacktracking_matrix(complete(4)).sum(axis=1).tolist() == [2] * 12
     True
     """
-    walks = walks_on(network)
-    return _meeting(walks, walks.tails, walks.reverse)
+    walks = _operator_of(network)
+    return _edge_matrix(walks, walks.tails, walks.reverse)
 
 
 def h_matrix(network: NetworkLike) -> sparse.csr_array:
@@ -245,8 +251,8 @@ def h_matrix(network: NetworkLike) -> sparse.csr_array:
     >>> h_matrix(star(2)).toarray()[2:, 2:].tolist()
     [[0.0, 1.0], [1.0, 0.0]]
     """
-    walks = walks_on(network)
-    return _meeting(walks, walks.heads, np.arange(walks.size, dtype=np.int32))
+    walks = _operator_of(network)
+    return _edge_matrix(walks, walks.heads, np.arange(walks.size, dtype=np.int32))
 
 
 def reduced_nonbacktracking_matrix(network: NetworkLike) -> sparse.csr_array:
@@ -276,16 +282,21 @@ def reduced_nonbacktracking_matrix(network: NetworkLike) -> sparse.csr_array:
     return sparse.csr_array(sparse.block_array(blocks))
 
 
-def walks_on(network: NetworkLike) -> WalkOperator:
+def _operator_of(network: NetworkLike) -> NonBacktrackingOperator:
     """Return the operator whose entries are `directed_edges`."""
     network = as_network(network)
-    return WalkOperator.of(
+    return NonBacktrackingOperator.of(
         network.adjacency(), None if network.directed else network.multiplicities
     )
 
 
-def _meeting(walks: WalkOperator, ends: Indices, barred: Indices) -> sparse.csr_array:
-    """Link each edge e to the edges, but ``barred[e]``, whose end in `ends` is e's target."""
+def _edge_matrix(
+    walks: NonBacktrackingOperator, ends: Indices, barred: Indices
+) -> sparse.csr_array:
+    """Return the matrix with f's weight at [e, f] if ``ends[f]`` is e's target.
+
+    The entry for f = ``barred[e]`` is left out.
+    """
     n_entries = int(np.bincount(ends, minlength=walks.n_nodes)[walks.heads].sum())
     if n_entries > _MAX_ENTRIES:
         raise ValueError(

@@ -103,8 +103,10 @@ class _Pending:
 class _Worker:
     """A process that keeps its last network, and is started again if it dies.
 
-    A pool of the standard library would fail every task when one process dies, and would run the
-    user's script again in each process.
+    Three existing pools were tried, with spawned processes: `concurrent.futures`, loky 3.7 and
+    Pebble 5.2. With each, a busy worker was still running 10 s after its client had been killed.
+    The first two fail other workers' tasks when one process dies, and the first and the last run
+    the user's script again in each process. Nor can a task choose the worker that has its network.
     """
 
     def __init__(self, threads: int) -> None:

@@ -21,11 +21,11 @@ from scipy.sparse import csgraph, linalg
 
 from epitheory._errors import ConvergenceError
 from epitheory._types import Floats
-from epitheory.networks.eigen.operators import Operator, bracket, positive
+from epitheory.networks.eigen.operators import Operator, collatz_wielandt, positive
 
 TOLERANCE = 1e-12
 DAMPING = 0.15
-"""The share of itself that a vector keeps in a power step, without which period two never dies."""
+"""A power step is x -> M x / value + DAMPING * x, which also converges on a bipartite graph."""
 
 _SMALL, _LARGE = 128, 2000
 _ARPACK_BASIS = 16
@@ -49,7 +49,7 @@ LAST_RESORT_SIZE = 200_000
 def irreducible_pair(operator: Operator, start: Floats | None = None) -> tuple[float, Floats]:
     """Return the leading eigenvalue and a non-negative eigenvector, of any length."""
     vector = np.ones(operator.size)
-    low, high = bracket(vector, operator.forwards(vector))
+    low, high = collatz_wielandt(vector, operator.forwards(vector))
     if high - low <= 1e-14 * high:
         return high, vector
     if operator.symmetric and operator.size <= _SMALL:
@@ -80,7 +80,7 @@ def irreducible_pair(operator: Operator, start: Floats | None = None) -> tuple[f
 
 
 def symmetric_guess(apply: Callable[[Floats], Floats], start: Floats, tolerance: float) -> Floats:
-    """Return a rough leading eigenvector of a large symmetric operator. Nothing may rest on it."""
+    """Return an unverified leading eigenvector of a large symmetric operator, as a first guess."""
     lifted = start + 1e-30
     if (found := lanczos_vector(apply, lifted, tolerance)) is not None:
         return np.abs(found)
@@ -102,12 +102,12 @@ def _dense_pair(operator: Operator) -> tuple[float, Floats]:
 
 
 def _power_iteration(operator: Operator, vector: Floats) -> tuple[float | None, Floats]:
-    """Iterate while that pays. The value is None unless the bounds have met."""
+    """Iterate while the bounds close quickly. The value is None unless they have met."""
     widths: list[float] = []
     while True:
         vector = positive(vector)
         image = operator.forwards(vector)
-        low, high = bracket(vector, image)
+        low, high = collatz_wielandt(vector, image)
         value = float(np.clip(image.sum() / vector.sum(), low, high))
         widths.append((high - low) / high)
         if widths[-1] <= TOLERANCE:
@@ -211,7 +211,7 @@ def _lanczos_cycle(
 
 
 def is_thin(graph: sparse.csr_array) -> bool:
-    """Whether small sets of vertices cut the graph, so that its factors stay sparse."""
+    """Whether the bandwidth is small after reordering, so that the LU factors stay sparse."""
     if graph.shape[0] <= _MAX_SEPARATOR:
         return True
     rank = np.argsort(csgraph.reverse_cuthill_mckee(graph))
@@ -252,7 +252,7 @@ def inverse_iteration(operator: Operator, graph: sparse.csr_array) -> tuple[floa
     other shift bisects the enclosure.
     """
     vector = np.ones(operator.size)
-    low, high = bracket(vector, operator.forwards(vector))
+    low, high = collatz_wielandt(vector, operator.forwards(vector))
     low_is_sure, probe = True, None
     for _ in range(_MAX_FACTORISATIONS):
         margin, previous = _ENCLOSURE_TOLERANCE * high, high
@@ -267,7 +267,7 @@ def inverse_iteration(operator: Operator, graph: sparse.csr_array) -> tuple[floa
             solution = solve(vector)
             if not np.isfinite(solution).all():
                 raise _failure()
-            least, most = bracket(solution, vector)
+            least, most = collatz_wielandt(solution, vector)
             high, vector = min(high, shift - least), positive(solution)
             if shift - most > low:
                 low, low_is_sure = shift - most, True

@@ -97,7 +97,7 @@ def reached_from(graph: sparse.csr_array, sources: Ints) -> Mask:
     return reached[:size]
 
 
-def bracket(vector: Floats, image: Floats) -> tuple[float, float]:
+def collatz_wielandt(vector: Floats, image: Floats) -> tuple[float, float]:
     """Return the Collatz-Wielandt bounds on the leading eigenvalue from a positive vector."""
     ratios = image / vector
     return float(ratios.min()), float(ratios.max())

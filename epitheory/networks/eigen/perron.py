@@ -37,14 +37,14 @@ _ALWAYS_FACTORISED = 1000
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A leading eigenvalue and the pattern over the nodes that goes with it.
+    """A leading eigenvalue, and its eigenvector over the nodes.
 
     Attributes
     ----------
     value
         The eigenvalue.
     vector
-        One entry for each node, none negative, with unit 2-norm; None if there is no pattern.
+        One entry for each node, none negative, with unit 2-norm; None if there is no eigenvector.
     notes
         What a reader should know before trusting `vector`.
     """
@@ -116,12 +116,12 @@ def _is_symmetric(matrix: sparse.csr_array) -> bool:
 
 
 class Leading(NamedTuple):
-    """An eigenpair with a vector of unit length, and the classes that sustain it."""
+    """An eigenpair with a vector of unit length, and the classes whose eigenvalue it is."""
 
     value: float
     vector: Floats
     sources: Indices
-    """For each entry its class if that class sustains the vector, and otherwise -1."""
+    """Each entry's class if the vector is that class's own eigenvector there, and otherwise -1."""
 
 
 def leading_pair(operator: Operator, start: Floats | None = None) -> Leading:
@@ -194,7 +194,7 @@ def _pairs_by_class(
 
 
 def _last_of(operator: Operator, classes: Indices, tied: Mask) -> Mask:
-    """Keep the tied classes that feed no other: only they carry a non-negative eigenvector."""
+    """Keep the tied classes with no path to another: only they have non-negative eigenvectors."""
     if operator.symmetric or np.count_nonzero(tied) == 1:
         return tied
     graph = operator.graph()
@@ -209,7 +209,7 @@ def _last_of(operator: Operator, classes: Indices, tied: Mask) -> Mask:
 
 
 def _spread_downstream(operator: Operator, value: float, vector: Floats, sources: Mask) -> Floats:
-    """Fill in the entries that the leading classes feed."""
+    """Solve ``value * x = M x`` on the entries that can be reached from the leading classes."""
     spread = vector
     for _ in range(_MAX_SWEEPS):
         previous, spread = spread, np.where(sources, vector, operator.forwards(spread) / value)

@@ -19,7 +19,7 @@ from epitheory.networks.files.tokenize import (
     read_table,
     splitter_for,
 )
-from epitheory.networks.parsing.cells import Column, Table, cleaned, labels_from
+from epitheory.networks.parsing.cells import Column, Table, cleaned, factorised, labels_from
 from epitheory.networks.parsing.context import Reading, shown
 from epitheory.networks.parsing.edges import Edges
 from epitheory.networks.parsing.roles import find_roles, is_plain_header
@@ -244,6 +244,5 @@ def read_adjacency_list(sample: Sequence[Row], splitter: Splitter) -> Edges:
         node, *others = (code_of[name] for name in names if name)
         sources += [node] * len(others)
         targets += others
-    position_of: defaultdict[object, int] = defaultdict(count().__next__)
-    merged = np.array([position_of[label] for label in labels_from(list(code_of))], np.int32)
-    return Edges(list(position_of), merged[sources], merged[targets])
+    merged, labels = factorised(labels_from(list(code_of)))
+    return Edges(labels, merged[sources], merged[targets])

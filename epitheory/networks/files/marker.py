@@ -20,7 +20,7 @@ from epitheory._types import Floats, Indices
 from epitheory.networks.csr import counted
 from epitheory.networks.files.tokenize import SPACES, Layout, Splitter, read_table
 from epitheory.networks.network import Network
-from epitheory.networks.parsing.cells import Table, check_weights, cleaned
+from epitheory.networks.parsing.cells import Table, cleaned
 from epitheory.networks.parsing.context import ReadError, Reading, shown
 from epitheory.networks.parsing.edges import Edges, to_network
 from epitheory.networks.parsing.roles import position_of
@@ -265,9 +265,7 @@ def parse_table(text: str, marker: Marker, reading: Reading) -> tuple[Edges, Nod
     else:
         labels = nodes.labels
         sources, targets = (_node_positions(table, end, nodes, reading) for end in ends)
-    weights = table.numbers(weight, reading) if marker.weighted else None
-    if weights is not None:
-        check_weights(weights, table.line_of, reading)
+    weights = table.weights(weight, reading) if marker.weighted else None
     return Edges(labels, sources, targets, weights), nodes
 
 

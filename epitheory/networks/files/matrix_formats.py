@@ -90,8 +90,7 @@ def _sizes(
 
 
 def _dense(table: Table, size: int, is_symmetric: bool, reading: Reading) -> np.ndarray:
-    values = table.numbers(0, reading)
-    check_weights(values, table.line_of, reading)
+    values = table.weights(0, reading)
     if not is_symmetric:
         return values.reshape(size, size).T  # the format runs down the columns
     matrix = np.zeros((size, size))

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 from epitheory.networks.convert import edges_from_object, kind_of
 from epitheory.networks.files.edge_lists import read_text_table
@@ -24,7 +24,7 @@ from epitheory.networks.files.marker import (
 from epitheory.networks.files.matrix_formats import read_matrix_market, read_npy, read_npz
 from epitheory.networks.files.tokenize import lines
 from epitheory.networks.files.unpack import decode, load, sheet_as_text
-from epitheory.networks.network import Network
+from epitheory.networks.network import Network, NetworkLike
 from epitheory.networks.parsing.context import (
     CONTAINERS,
     MAX_DEPTH,
@@ -35,10 +35,6 @@ from epitheory.networks.parsing.context import (
     Reading,
 )
 from epitheory.networks.parsing.edges import Edges, to_network
-
-if TYPE_CHECKING:
-    from epitheory.networks.network import NetworkLike
-
 
 _PARSERS: dict[str, Callable[[str, Reading], Edges]] = {
     "mtx": read_matrix_market,
@@ -236,6 +232,12 @@ def _expect(reading: Reading, kind: str, *formats: str) -> None:
         reading.options = replace(reading.options, format=None)
 
 
+def _expect_announced(reading: Reading, format: str) -> None:
+    """Refuse the options that do not fit a file whose content gives its format."""
+    _expect(reading, f"a {format} file", format)
+    reading.refuse_options(f"a {format} file", *_TABLE_OPTIONS)
+
+
 def _read_text(text: str, delimiter: str, reading: Reading) -> Network:
     if (marker := find_marker(text, reading)) is not None:
         return _read_written(text, marker, reading)
@@ -252,8 +254,7 @@ def _parse_text(text: str, delimiter: str | None, reading: Reading) -> Edges:
     if found is None:
         _expect(reading, "text", *TABLE_FORMATS, "csv", "tsv")
         return read_text_table(text, reading, options.delimiter or delimiter)
-    _expect(reading, f"a {found} file", found)
-    reading.refuse_options(f"a {found} file", *_TABLE_OPTIONS)
+    _expect_announced(reading, found)
     return _PARSERS[found](text, reading)
 
 
@@ -263,8 +264,7 @@ def _read_written(text: str, marker: Marker, reading: Reading) -> Network:
     if found is None:
         _expect(reading, "a list of edges", "edgelist", "csv", "tsv")
     else:
-        _expect(reading, f"a {found} file", found)
-        reading.refuse_options(f"a {found} file", *_TABLE_OPTIONS)
+        _expect_announced(reading, found)
     if text[0] in "#%" and found != "gml" and not text.endswith("\n"):
         raise changed("this line has no end", reading, text.count("\n") + 1)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epitheory.networks.csr import counted
-from epitheory.networks.parsing.cells import Column, Table, cleaned, narrowed
+from epitheory.networks.parsing.cells import Column, Table, cleaned, factorised, narrowed
 from epitheory.networks.parsing.context import Reading, shown
 
 _BLOCK = 2**18
@@ -313,8 +313,8 @@ def _tidied(values: NDArray[np.int32], texts: list[str]) -> Column:
     tidy = [cleaned(text) for text in texts]
     if tidy == texts:
         return Column(values, texts)
-    code_of: defaultdict[str, int] = defaultdict(count().__next__)
-    return Column(np.array([code_of[text] for text in tidy], np.int32)[values], list(code_of))
+    codes, distinct = factorised(tidy)
+    return Column(codes[values], distinct)
 
 
 def _numeric_columns(splitter: Splitter, layout: Layout) -> list[Column] | None:

@@ -18,7 +18,7 @@ from typing import IO, Any
 
 from epitheory.networks.files.graph_formats import walk_xml
 from epitheory.networks.files.tokenize import line_at
-from epitheory.networks.parsing.context import ReadError, Reading, library_errors, shown
+from epitheory.networks.parsing.context import ReadError, Reading, library_errors, listed, shown
 from epitheory.networks.parsing.roles import is_plain_header, words
 
 _MAX_BYTES = 2**32
@@ -128,10 +128,9 @@ def _unwrap(data: bytes, kind: str, limit: int, reading: Reading) -> bytes | zip
     if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
         return archive
     if len(members) != 1:
-        listed = ", ".join(map(shown, names[:6]))
         raise reading.error(
-            f"the zip archive holds {len(names)} files ({listed}), not one. Unpack it, and give "
-            "the file with the edges."
+            f"the zip archive holds {len(names)} files ({listed(names[:6])}), not one. Unpack it, "
+            "and give the file with the edges."
         )
     with archive.open(members[0]) as stream:
         return _drain(stream, limit, reading)
@@ -327,12 +326,12 @@ def _sheet_rows(sheet: Any, reading: Reading) -> Iterator[list[str]]:
 
 def _sheet(sheets: list[Any], reading: Reading) -> Any:
     asked = reading.options.sheet
-    listed = ", ".join(shown(sheet.title) for sheet in sheets[:12])
+    titles = listed([sheet.title for sheet in sheets])
     if asked is not None:
         for sheet in sheets:
             if sheet.title.lower() == str(asked).lower():
                 return sheet
-        raise reading.error(f"there is no sheet {shown(asked)}. The sheets are {listed}.")
+        raise reading.error(f"there is no sheet {shown(asked)}. The sheets are {titles}.")
     filled = [sheet for sheet in sheets if any(_sheet_rows(sheet, reading))]
     if not filled:
         raise reading.error("the workbook is empty.")
@@ -342,7 +341,7 @@ def _sheet(sheets: list[Any], reading: Reading) -> Any:
     headed = [sheet for sheet in filled if _has_header(sheet, reading)]
     if len(likely := named or headed) != 1:
         raise reading.error(
-            f"it has the sheets {listed}. Choose one, as in sheet={shown(filled[0].title)}."
+            f"it has the sheets {titles}. Choose one, as in sheet={shown(filled[0].title)}."
         )
     reading.note(f"Read the sheet {shown(likely[0].title)}, one of {len(filled)}.")
     return likely[0]

@@ -146,6 +146,12 @@ def annealed(degrees: ArrayLike) -> Network:
     )
 
 
+def _check_graphical(degrees: Ints, multigraph: bool) -> None:
+    check_size(degrees.size, int(degrees.sum()))
+    if reason := why_not_graphical(degrees, multigraph=multigraph):
+        raise ValueError(f"These degrees are not graphical: {reason}")
+
+
 def _with_degrees(
     degrees: Ints,
     multigraph: bool,
@@ -153,9 +159,7 @@ def _with_degrees(
     origin: str,
     notes: tuple[str, ...] = (),
 ) -> Network:
-    check_size(degrees.size, int(degrees.sum()))
-    if reason := why_not_graphical(degrees, multigraph=multigraph):
-        raise ValueError(f"These degrees are not graphical: {reason}")
+    _check_graphical(degrees, multigraph)
     rows = sample_rows(degrees, multigraph, rng)
     return Network(labels=range(degrees.size), origin=origin, notes=notes, _csr=rows)
 
@@ -192,9 +196,7 @@ def clustered(degrees: ArrayLike, triangles: ArrayLike, *, rng: Seed = None) -> 
             "that is a multiple of 3."
         )
     n = sequence.size
-    check_size(n, int(sequence.sum()))
-    if reason := why_not_graphical(sequence, multigraph=False):
-        raise ValueError(f"These degrees are not graphical: {reason}")
+    _check_graphical(sequence, multigraph=False)
     seed, generator = seeded(rng)
     trios = generator.permutation(np.repeat(np.arange(n), planted)).reshape(-1, 3)
     pairs = generator.permutation(np.repeat(np.arange(n), sequence - 2 * planted)).reshape(-1, 2)

@@ -24,7 +24,7 @@ from epitheory._types import Indices, Ints, Mask
 from epitheory.networks.csr import Csr, compress
 
 CHUNK = 2**17
-"""Switches per call of a kernel, so that Ctrl-C is heard."""
+"""Switches per call of a kernel, so that Ctrl-C takes effect soon."""
 
 _REJECTION_BUDGET = 2e6  # stubs shuffled, on average
 _RENEWALS = 8
@@ -106,7 +106,7 @@ def sample_rows(degrees: Ints, multigraph: bool, rng: np.random.Generator) -> Cs
 
 
 def rows_of(matching: Matching) -> Csr:
-    """Turn a loop-free matching into rows, using it up."""
+    """Turn a loop-free matching into CSR rows, overwriting its arrays."""
     n, ones = matching.indptr.size - 1, np.ones(matching.neighbour.size, dtype=np.int32)
     counts = sparse.csr_array((ones, matching.neighbour, matching.indptr), shape=(n, n))
     counts.sum_duplicates()
@@ -141,7 +141,7 @@ def _by_rejection(degrees: Ints, simple: bool, rng: np.random.Generator) -> Matc
 
 
 def _by_switching(degrees: Ints, simple: bool, rng: np.random.Generator) -> Matching:
-    """Switch the defects of a uniform matching away, then wash out the bias that this leaves."""
+    """Remove a uniform matching's defects by switches, then mix to reduce the bias of that."""
     matching = Matching.random(degrees, rng)
     if _repair(matching, simple, rng):
         _mix(matching, _stubs_of_hubs(degrees), _RENEWALS, simple, rng)
@@ -223,7 +223,9 @@ def counted_edges(degrees: Ints, multigraph: bool, rng: np.random.Generator) -> 
     left, edges = degrees[nodes].tolist(), []
     while any(left):
         steps = _steps(left, multigraph)
-        ways = np.array([float(n * _n_graphs(_shape(rest), multigraph)) for _, n, rest in steps])
+        ways = np.array(
+            [float(n * _n_graphs(_sorted_degrees(rest), multigraph)) for _, n, rest in steps]
+        )
         added, _, left = steps[rng.choice(ways.size, p=ways / ways.sum())]
         edges += added
     return nodes[np.array(edges, dtype=np.int64).reshape(-1, 2)].T
@@ -247,16 +249,16 @@ def _steps(left: list[int], multigraph: bool) -> list[_Step]:
     return steps
 
 
-def _shape(degrees: list[int]) -> tuple[int, ...]:
+def _sorted_degrees(degrees: list[int]) -> tuple[int, ...]:
     return tuple(sorted(filter(None, degrees)))
 
 
 @lru_cache(maxsize=2**17)
-def _n_graphs(shape: tuple[int, ...], multigraph: bool) -> int:
-    if not shape:
+def _n_graphs(degrees: tuple[int, ...], multigraph: bool) -> int:
+    if not degrees:
         return 1
-    steps = _steps(list(shape), multigraph)
-    return sum(ways * _n_graphs(_shape(rest), multigraph) for _, ways, rest in steps)
+    steps = _steps(list(degrees), multigraph)
+    return sum(ways * _n_graphs(_sorted_degrees(rest), multigraph) for _, ways, rest in steps)
 
 
 @lean

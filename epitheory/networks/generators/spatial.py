@@ -105,7 +105,7 @@ def _grow(
         filled = node + 2 * links * (node - links)
         for link in range(links):
             # Rejection is quick unless the reach is tiny. After as many tries as the urn has
-            # entries, let all entries race instead, which draws from the same law.
+            # entries, give each an exponential waiting time and take the first: the same law.
             chosen, best = -1, np.inf
             for attempt in range(2 * filled):
                 racing = attempt >= filled

@@ -2,17 +2,21 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from itertools import count
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epitheory._types import Floats, Indices
 from epitheory.networks.parsing.context import Reading, shown
+
+_Item = TypeVar("_Item", bound=Hashable)
 
 _PLAIN_INTEGER = re.compile(r"-?(?:0|[1-9][0-9]{0,99})")
 _WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{0,17})(?:[.,]0+|(?:\.[0-9]{1,20})?[eE][+-][0-9]{2})")
@@ -222,6 +226,12 @@ class Table:
         )
         return values.take(column.values)
 
+    def weights(self, position: int, reading: Reading) -> Floats:
+        """Return a column as numbers, refusing the first that cannot be a weight."""
+        values = self.numbers(position, reading)
+        check_weights(values, self.line_of, reading)
+        return values
+
     def labelled(
         self, positions: Sequence[int], reading: Reading
     ) -> tuple[Sequence[Hashable], list[Indices]]:
@@ -250,6 +260,12 @@ class Table:
                     "delete the row.",
                     self.line_of(column.first_row_with(code)),
                 )
+
+
+def factorised(items: Iterable[_Item]) -> tuple[Indices, list[_Item]]:
+    """Return each item's position among the distinct items, and those in order of appearance."""
+    code_of: defaultdict[_Item, int] = defaultdict(count().__next__)
+    return np.fromiter(map(code_of.__getitem__, items), np.int32), list(code_of)
 
 
 def numbered(columns: Sequence[NDArray[Any]]) -> tuple[Sequence[int], list[Indices]]:

@@ -1,7 +1,7 @@
 """What every parser shares: the options, the notes, and the form of a refusal."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -144,6 +144,11 @@ class Reading:
                 "right, raise max_depth.",
                 line,
             )
+
+
+def listed(names: Sequence[object]) -> str:
+    """Quote the first dozen names for a message."""
+    return ", ".join(map(shown, names[:12])) or "none"
 
 
 def shown(value: object) -> str:

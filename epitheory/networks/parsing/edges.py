@@ -15,10 +15,11 @@ from epitheory.networks.parsing.cells import (
     Table,
     check_weights,
     cleaned,
+    factorised,
     labels_from,
     numbers_from,
 )
-from epitheory.networks.parsing.context import Reading, shown
+from epitheory.networks.parsing.context import Reading, listed, shown
 from epitheory.networks.parsing.roles import weight_columns, with_role
 
 _MAX_TUPLE = 100_000
@@ -329,9 +330,8 @@ class Builder:
         for name in sorted(names, key=lambda name: name != asked):
             if name.lower() == str(asked).lower():
                 return name
-        listed = ", ".join(map(shown, names[:12])) or "none"
         raise self.reading.error(
-            f"{option}={asked!r} names no attribute of the edges. They have: {listed}."
+            f"{option}={asked!r} names no attribute of the edges. They have: {listed(names)}."
         )
 
     def _attribute_names(self) -> list[str]:
@@ -357,10 +357,9 @@ class Builder:
                 )
             return None
         if name is None:
-            listed = ", ".join(map(shown, self._attribute_names()[:12])) or "none"
             raise reading.error(
                 f"weights=True was given, but the edges have no weights. Their attributes are: "
-                f"{listed}. Name one, as in weights='capacity'."
+                f"{listed(self._attribute_names())}. Name one, as in weights='capacity'."
             )
         if name.lower() != "weight" and asked is True:
             reading.note(f"The weights are taken from the attribute {shown(name)}.")
@@ -378,8 +377,6 @@ class Builder:
             return None
         if asked is False and len(self.attributes.get(name, ())) < len(self.lines):
             return None
-        code_of: dict[str, int] = {}
-        codes = [code_of.setdefault(value, len(code_of)) for value in self._values(name)]
-        table = Table([Column(np.array(codes), list(code_of))], [name], self.lines.__getitem__)
+        table = Table([Column(*factorised(self._values(name)))], [name], self.lines.__getitem__)
         names, (positions,) = table.labelled([0], self.reading)
         return Layers(names, positions)

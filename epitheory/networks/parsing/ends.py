@@ -228,7 +228,10 @@ def _is_node_layer_twice(columns: Sequence[Column], usual: Overlap, asked: bool)
 def _may_have_a_lead(
     columns: Sequence[Column], usual: Overlap, shifted: Overlap, *, weighted: bool
 ) -> bool:
-    """Tell whether the first column may be a time, a layer or an index, before the nodes."""
+    """Tell whether the first column may be a time, a layer or an index, before the nodes.
+
+    Such a column is called a lead. `usual` compares columns 0 and 1, and `shifted` 1 and 2.
+    """
     lead, second, third = columns[:3]
     # Weights or times that range like the ids sometimes equal them; true ends seldom do.
     if shifted.loops > max(usual.loops, _FEW_LOOPS) or has_fractions(third):

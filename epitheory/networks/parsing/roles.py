@@ -12,7 +12,7 @@ from epitheory.networks.parsing.cells import (
     Table,
     cleaned,
 )
-from epitheory.networks.parsing.context import Reading, shown
+from epitheory.networks.parsing.context import Reading, listed, shown
 from epitheory.networks.parsing.ends import (
     counts_up,
     ends_by_content,
@@ -76,8 +76,9 @@ def position_of(column: str | int, table: Table, reading: Reading) -> int:
     for fold in (cleaned, lambda name: cleaned(name).lower()):
         if fold(column) in (names := [fold(name) for name in table.names]):
             return names.index(fold(column))
-    listed = ", ".join(map(shown, table.names[:12]))
-    raise reading.error(f"there is no column {shown(column)}. The columns are {listed}.")
+    raise reading.error(
+        f"there is no column {shown(column)}. The columns are {listed(table.names)}."
+    )
 
 
 def find_roles(table: Table, reading: Reading, *, ends_first: bool = False) -> Roles:
@@ -124,10 +125,9 @@ def _guess_ends(table: Table, taken: list[int], reading: Reading) -> tuple[int, 
         free = unbroken
     if len(free) < 2:
         if table.names is not None and len(table.columns) > 2:
-            listed = ", ".join(map(shown, table.names[:12]))
             raise reading.error(
-                f"the columns are {listed}, and no two of them look like the ends of edges. Name "
-                "those, as in columns=(0, 1)."
+                f"the columns are {listed(table.names)}, and no two of them look like the ends of "
+                "edges. Name those, as in columns=(0, 1)."
             )
         if table.names is not None and with_role(names, "weight"):
             raise reading.error("besides the weights there is one column, and an edge needs two.")

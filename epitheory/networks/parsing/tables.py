@@ -86,7 +86,7 @@ def _weights(table: Table, roles: Roles, reading: Reading) -> Floats | None:
     if _holds_attributes(table.columns[-1]) and len(table.columns) == 3:
         return _attribute_weights(table, reading)
     if not isinstance(asked, bool):
-        return _checked_weights(table, position_of(asked, table, reading), reading)
+        return table.weights(position_of(asked, table, reading), reading)
     candidates = _weight_candidates(table, roles)
     if not asked:
         if candidates:
@@ -104,7 +104,7 @@ def _weights(table: Table, roles: Roles, reading: Reading) -> Floats | None:
         added = ", added over each pair's contacts" if roles.are_contacts else ""
         if added or not with_role(table.names or (), "weight"):
             reading.note(f"The weights are taken from {table.title(candidates[0])}{added}.")
-        return _checked_weights(table, candidates[0], reading)
+        return table.weights(candidates[0], reading)
     if roles.are_contacts:
         reading.note("The weight of an edge is its number of contacts.")
         return np.ones(table.n_rows)
@@ -138,12 +138,6 @@ def _has_signs(column: Column) -> bool:
     if column.texts is None:
         return not (column.values > 0).all()
     return any(re.fullmatch(r"(?i)-.+|0(?:[.,]0*)?|nan?|", text) for text in column.texts)
-
-
-def _checked_weights(table: Table, position: int, reading: Reading) -> Floats:
-    values = table.numbers(position, reading)
-    check_weights(values, table.line_of, reading)
-    return values
 
 
 def _holds_attributes(column: Column) -> bool:
