@@ -73,7 +73,15 @@ def _fastest_mode(jacobian: Operator, start: Floats, *, in_steps: bool) -> _Mode
 
 
 def _arnoldi(operator: Operator, start: Floats) -> tuple[Floats, Floats]:
-    """Return an orthonormal basis of the Krylov space, and the operator's Hessenberg matrix."""
+    """Return an orthonormal basis of the Krylov space, and the operator's Hessenberg matrix.
+
+    SciPy's `eigs` returns nothing until an eigenvalue has converged, whereas a rough one with an
+    error bound already shows growth. That matters on rings and paths, where the unstable
+    eigenvalues lie close together. For pQMF on a ring of 500 nodes, and for MMCA on that ring and
+    on a path of 2,000, this search found the instability in 80 to 320 products. `eigs`, with the
+    same basis, a shifted Jacobian and ``tol=1e-6``, had not converged after about 1,000. On
+    random networks the two cost about the same.
+    """
     size = min(_BASIS_SIZE, start.size)
     basis, projected = np.empty((size, start.size)), np.zeros((size + 1, size))
     vector = start / np.linalg.norm(start)
