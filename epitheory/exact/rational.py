@@ -12,12 +12,11 @@ import sympy
 from epitheory._checks import whole_number
 from epitheory._initial import Initial, Start, resolve_start
 from epitheory._types import Mask
-from epitheory.exact.budget import is_acyclic
-from epitheory.exact.chain import model_or_refusal, refusal
-from epitheory.exact.events import rate_matrix
-from epitheory.exact.matrices import Configurations, check_inputs
-from epitheory.exact.model import Model, make_model
-from epitheory.exact.transient import exposed_classes, remembering_model
+from epitheory.exact.chain import is_acyclic, model_or_refusal, refusal
+from epitheory.exact.continuous_time import rate_matrix
+from epitheory.exact.route import Configurations, check_inputs
+from epitheory.exact.states import Model, make_model
+from epitheory.exact.transient import ever_active_model, exposed_classes
 from epitheory.methods import Exact
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
@@ -105,7 +104,7 @@ def symbolic_final_size(
         )
     start = resolve_start(initial, process, network, whole_nodes=True)
     model = _small(
-        remembering_model(_with_unit_rates(process), network, Exact(), start), solving=True
+        ever_active_model(_with_unit_rates(process), network, Exact(), start), solving=True
     )
     solver = _Solver(_rates(process, network, model, start), model, start)
     counts = model.space.count(model.states.ever, exposed_classes(model, start)).tolist()

@@ -1,4 +1,9 @@
-"""The course of one outbreak: its trajectory, its lifespan and its final size."""
+"""The course of one outbreak: its trajectory, its lifespan and its final size.
+
+With Q the generator on the states that have an active node, the mean times x spent in them solve
+x (-Q) = p(0). The mean lifespan is the sum of x, and its second moment is twice the sum of
+x (-Q)^-1. The flow out of x gives the law of the state in which the outbreak ends.
+"""
 
 import math
 
@@ -8,11 +13,9 @@ from scipy.special import xlog1py
 
 from epitheory._initial import Start
 from epitheory._types import Floats, Mask
-from epitheory.exact.budget import is_acyclic
-from epitheory.exact.chain import Chain, Part, model_or_refusal
-from epitheory.exact.durations import duration, from_log
-from epitheory.exact.evolution import even_times, laws_in_time, survival
-from epitheory.exact.model import Model
+from epitheory.exact.chain import Chain, Part, duration, from_log, is_acyclic, model_or_refusal
+from epitheory.exact.states import Model
+from epitheory.exact.uniformisation import even_times, laws_in_time, survival
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
@@ -110,8 +113,8 @@ def _log_times(chain: Chain, start: Floats, inside: Mask) -> tuple[float, float,
     if total == 0:
         return 0.0, 0.0, False
     part = Part(chain, inside)
-    first = part.stay(start * inside / total)
-    second = part.stay(first.law)
+    first = part.sojourn(start * inside / total)
+    second = part.sojourn(first.law)
     return first.log_time, second.log_time, bool(np.abs(first.law - second.law).sum() < 1e-11)
 
 
@@ -127,12 +130,12 @@ def _exponential(
 
 def final_size(process: AnyProcess, network: Network, method: Exact, start: Start) -> FinalSize:
     """Find where the chain dies out, or comes to stay, and count who was ever active."""
-    chain = Chain(remembering_model(process, network, method, start), method, "final_size")
+    chain = Chain(ever_active_model(process, network, method, start), method, "final_size")
     space, ever, n_nodes = chain.space, chain.model.states.ever, network.n_nodes
     law = space.start_law(start)
     inside = _undecided(chain, chain.rates.reachable(law > 0, chain.alive))
     if total := float(law[inside].sum()):
-        ends = chain.rates.inflow(Part(chain, inside).stay(law * inside / total).law)
+        ends = chain.rates.inflow(Part(chain, inside).sojourn(law * inside / total).law)
         ends[inside] = law[inside] = 0
         law += ends * (total / ends.sum())
     exposed = exposed_classes(chain.model, start)
@@ -147,7 +150,7 @@ def final_size(process: AnyProcess, network: Network, method: Exact, start: Star
     )
 
 
-def remembering_model(
+def ever_active_model(
     process: AnyProcess, network: Network, method: Exact, start: Start
 ) -> Model | str:
     """Return the model whose states tell who was ever active."""

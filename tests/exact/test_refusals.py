@@ -3,7 +3,7 @@ import pytest
 
 import epitheory as et
 from epitheory import networks
-from epitheory.exact import iteration
+from epitheory.exact import gauss_seidel
 from epitheory.exact.route import why_unsupported
 from epitheory.networks.convert import as_network
 from epitheory.processes import Asynchronous
@@ -57,8 +57,8 @@ def test_bad_options_are_refused_when_the_method_is_made(options):
 
 
 def test_sweeps_that_do_not_settle_give_way_to_elimination_or_an_error(monkeypatch):
-    monkeypatch.setattr(iteration, "_TOLERANCE", 1e-99)
-    monkeypatch.setattr(iteration, "_PATIENCE", 1)
+    monkeypatch.setattr(gauss_seidel, "_TOLERANCE", 1e-99)
+    monkeypatch.setattr(gauss_seidel, "_PATIENCE", 1)
 
     small = et.steady_state(et.SIS(0.5), nx.petersen_graph(), method="exact")
 

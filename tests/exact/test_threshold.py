@@ -9,7 +9,7 @@ from scipy import special
 
 import epitheory as et
 from epitheory import networks
-from epitheory.exact import peaks
+from epitheory.exact import threshold
 
 
 def test_the_peak_on_one_edge_is_where_the_closed_form_puts_it():
@@ -61,7 +61,7 @@ def test_a_tall_narrow_peak_is_found_between_two_steps_of_the_scan(monkeypatch):
             prevalence=mean / 500, susceptibility=variance / mean, activity=[1.0], ipr=1, notes=()
         )
 
-    monkeypatch.setattr(peaks, "steady_state", steady_state)
+    monkeypatch.setattr(threshold, "steady_state", steady_state)
 
     peak = et.threshold(et.SIS(), networks.complete(500), method="exact")
 

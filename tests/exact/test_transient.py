@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 import epitheory as et
 from epitheory import networks, processes
-from epitheory.exact import evolution, transient
+from epitheory.exact import transient, uniformisation
 from tests.exact import plain
 from tests.exact.examples import NETWORKS, TABLES
 
@@ -17,7 +17,7 @@ from tests.exact.examples import NETWORKS, TABLES
 def either_way(request, monkeypatch):
     """Force one of the two ways of following a law in time."""
     work = 0.0 if request.param == "dense" else math.inf
-    monkeypatch.setattr(evolution.Clock, "dense_work", lambda self, gaps: work)
+    monkeypatch.setattr(uniformisation.PoissonClock, "dense_work", lambda self, gaps: work)
 
 
 @pytest.mark.usefixtures("either_way")
@@ -132,7 +132,7 @@ def test_a_certain_recovery_after_one_step_has_no_variance():
 
 
 def test_a_survival_curve_that_costs_too_much_is_left_out_with_a_note(monkeypatch):
-    monkeypatch.setattr(evolution, "_SURVIVAL_WORK", 1e5)
+    monkeypatch.setattr(uniformisation, "_SURVIVAL_WORK", 1e5)
 
     span = et.lifespan(et.SIS(1.0), nx.path_graph(5), method="exact")
 

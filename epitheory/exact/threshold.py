@@ -1,4 +1,9 @@
-"""The peaks of the susceptibility over the unknown rate."""
+"""The threshold of a finite network: the highest peak of the susceptibility.
+
+With n the number of infected nodes in the steady state, the susceptibility is
+(<n^2> - <n>^2) / <n>. It is scanned over the logarithm of the unknown rate, and each maximum is
+refined.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,8 +19,8 @@ from epitheory._errors import ConvergenceError
 from epitheory._progress import progress_bar
 from epitheory._types import Floats
 from epitheory.exact.chain import model_or_refusal, refusal
-from epitheory.exact.model import Model, make_model
-from epitheory.exact.steady import steady_state
+from epitheory.exact.states import Model, make_model
+from epitheory.exact.steady_state import steady_state
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.processes import Synchronous, Unknown

@@ -1,4 +1,9 @@
-"""The quasi-stationary law, and the stationary laws under reactivation."""
+"""The quasi-stationary law, and the stationary laws under reactivation.
+
+With Q the generator on the states that have an active node, the quasi-stationary law solves
+p Q = -p / T, where T is the lifetime. Under reactivation from the law r, it is in proportion to the
+mean times x spent in each state before extinction, which solve x (-Q) = r.
+"""
 
 import math
 
@@ -8,12 +13,11 @@ from scipy.special import logsumexp
 
 from epitheory._initial import Start
 from epitheory._types import Floats
-from epitheory.exact.chain import Chain, Part, model_or_refusal
-from epitheory.exact.durations import duration
-from epitheory.exact.elimination import Stay
-from epitheory.exact.events import Action, pick_matrix
-from epitheory.exact.limit import long_run
-from epitheory.exact.operators import Stored
+from epitheory.exact.chain import Chain, Part, duration, model_or_refusal
+from epitheory.exact.continuous_time import Action, pick_matrix
+from epitheory.exact.gauss_seidel import Stored
+from epitheory.exact.gth import Sojourn
+from epitheory.exact.reducible import long_run
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
 from epitheory.networks.spectra import ipr
@@ -33,14 +37,14 @@ def steady_state(process: AnyProcess, network: Network, method: Exact) -> Steady
     seed_state, notes = chain.model.states.infected[0], []
     if method.restart == "quasistationary":
         everyone = Start(np.full(network.n_nodes, seed_state, dtype=np.uint8), seed_state)
-        stay, irreducible = long_run(chain, chain.space.start_law(everyone), chain.alive)
+        sojourn, irreducible = long_run(chain, chain.space.start_law(everyone), chain.alive)
         notes += [] if irreducible else [_REDUCIBLE]
     else:
-        stay = _reactivated(chain, network.hub)
-    return _averages(chain, stay, tuple(notes))
+        sojourn = _reactivated(chain, network.hub)
+    return _averages(chain, sojourn, tuple(notes))
 
 
-def _reactivated(chain: Chain, hub: int) -> Stay:
+def _reactivated(chain: Chain, hub: int) -> Sojourn:
     space, seed_state = chain.space, chain.model.states.infected[0]
     chances = np.full(len(space.sizes), 1 / space.classes.size)  # of one node of each class
     if chain.method.restart == "hub":
@@ -54,11 +58,11 @@ def _reactivated(chain: Chain, hub: int) -> Stay:
     if not chain.method.keep_recovered:
         inside = chain.rates.reachable(start > 0, chain.alive)
         if np.array_equal(chain.can_leave(inside), inside):
-            return Part(chain, inside).stay(start)
+            return Part(chain, inside).sojourn(start)
     return _with_restarts(chain, start, chances)
 
 
-def _with_restarts(chain: Chain, start: Floats, chances: Floats) -> Stay:
+def _with_restarts(chain: Chain, start: Floats, chances: Floats) -> Sojourn:
     """Let each extinct state restart at rate one, and then leave out the time spent there."""
     space, alive, seed_state = chain.space, chain.alive, chain.model.states.infected[0]
     matrix = sparse.diags_array(alive.astype(np.float64)).tocsr() @ chain.matrix
@@ -73,24 +77,24 @@ def _with_restarts(chain: Chain, start: Floats, chances: Floats) -> Stay:
         matrix += sparse.csr_array(extinct[:, None]) @ sparse.csr_array(start[None, :])
     matrix.eliminate_zeros()
     chain.rates = Stored(matrix)
-    stay, _ = long_run(chain, start, np.ones(alive.size, dtype=bool))
+    sojourn, _ = long_run(chain, start, np.ones(alive.size, dtype=bool))
     with np.errstate(divide="ignore"):
-        log_law = np.log(stay.law) if stay.log_law is None else stay.log_law
-    law = stay.law * alive
+        log_law = np.log(sojourn.law) if sojourn.log_law is None else sojourn.log_law
+    law = sojourn.law * alive
     total = float(law.sum())
-    return Stay(law / total, math.log(total) - float(logsumexp(log_law[~alive])))
+    return Sojourn(law / total, math.log(total) - float(logsumexp(log_law[~alive])))
 
 
-def _averages(chain: Chain, stay: Stay, notes: tuple[str, ...]) -> SteadyState:
+def _averages(chain: Chain, sojourn: Sojourn, notes: tuple[str, ...]) -> SteadyState:
     space, states = chain.space, chain.model.states
-    n_nodes, shares = space.classes.size, space.shares(stay.law)
+    n_nodes, shares = space.classes.size, space.shares(sojourn.law)
     activity = shares[:, states.infected].sum(axis=1)[space.classes]
-    distribution = space.distribution(space.count(states.infected), stay.law)
+    distribution = space.distribution(space.count(states.infected), sojourn.law)
     counts = np.arange(n_nodes + 1)
     mean = float((counts * distribution).sum())
     variance = float(((counts - mean) ** 2 * distribution).sum())
     fractions = np.array(space.sizes) @ shares / n_nodes
-    lifetime, log_lifetime, caveats = duration(chain, stay.log_time)
+    lifetime, log_lifetime, caveats = duration(chain, sojourn.log_time)
     return SteadyState(
         prevalence=Estimate(mean / n_nodes),
         fractions=dict(zip(states.names, map(Estimate, fractions), strict=True)),
@@ -100,6 +104,6 @@ def _averages(chain: Chain, stay: Stay, notes: tuple[str, ...]) -> SteadyState:
         lifetime=lifetime,
         log_lifetime=log_lifetime,
         distribution=distribution,
-        law=chain.law(stay.law),
+        law=chain.law(sojourn.law),
         notes=notes + caveats,
     )

@@ -16,13 +16,13 @@ from scipy.special import logsumexp
 from epitheory._errors import ConvergenceError
 from epitheory._types import Floats, Ints, Mask
 from epitheory.exact.chain import Chain, Part
-from epitheory.exact.elimination import Stay
+from epitheory.exact.gth import Sojourn
 
 _TIE = 1e-9
 """Classes whose lifetimes agree to this relative difference count as tied."""
 
 
-def long_run(chain: Chain, start: Floats, within: Mask) -> tuple[Stay, bool]:
+def long_run(chain: Chain, start: Floats, within: Mask) -> tuple[Sojourn, bool]:
     """Return the limiting law with its lifetime, and whether the chain was irreducible."""
     inside = chain.rates.reachable(start > 0, within)
     one = np.zeros(inside.size, dtype=bool)
@@ -36,7 +36,7 @@ def long_run(chain: Chain, start: Floats, within: Mask) -> tuple[Stay, bool]:
         core = _marked(chain, slowest)
         if np.array_equal(chain.rates.reachable(core, inside), core):
             return Part(chain, core).quasistationary(), False
-    return Stay(_leading_term(chain, start, inside, slowest, log_time), log_time), False
+    return Sojourn(_leading_term(chain, start, inside, slowest, log_time), log_time), False
 
 
 def _slowest_classes(chain: Chain, inside: Mask) -> tuple[list[Ints], float]:
@@ -81,14 +81,14 @@ def _leading_term(
         between = ahead & ~later
         source = arriving * between
         if (total := source.sum()) > 0:
-            stay = Part(chain, between).stay(source / total, -log_time)
-            log_weight = math.log(total) + stay.log_time
+            sojourn = Part(chain, between).sojourn(source / total, -log_time)
+            log_weight = math.log(total) + sojourn.log_time
             if log_weight > 600:
                 raise ConvergenceError(
                     "The chain is reducible and its parts live too long to be weighed against "
                     "each other. Ask for each component of the network by itself."
                 )
-            passing = stay.law * math.exp(log_weight)
+            passing = sojourn.law * math.exp(log_weight)
             law, arriving = law + passing, arriving + chain.rates.inflow(passing)
         if not remaining:
             return law / float(law.sum())
@@ -127,8 +127,8 @@ def _log_projection(part: Part, source: Floats, limit: Floats, log_time: float) 
     for _ in range(1000):
         if np.abs(source - limit).sum() < 1e-10:
             return total
-        source, log_stay, _ = part.stay(source, math.log1p(-gap) - log_time)
-        total += log_stay + math.log(gap) - log_time
+        source, log_sojourn, _ = part.sojourn(source, math.log1p(-gap) - log_time)
+        total += log_sojourn + math.log(gap) - log_time
     raise ConvergenceError("Tied parts of the chain could not be weighed against each other.")
 
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import epitheory as et
-from epitheory.exact import operators
+from epitheory.exact import gauss_seidel
 from epitheory.exact.chain import Chain, model_or_refusal
-from epitheory.exact.events import rate_matrix
+from epitheory.exact.continuous_time import rate_matrix
 from epitheory.networks.convert import as_network
 from tests.exact.examples import TABLES
 
@@ -22,19 +22,19 @@ def chain_of(table, graph, **options):
     ids=lambda table: table.name,
 )
 def test_the_matrix_free_operator_acts_as_the_stored_matrix(table, monkeypatch):
-    monkeypatch.setattr(operators, "_TASK_STATES", 500)
+    monkeypatch.setattr(gauss_seidel, "_TASK_STATES", 500)
     graph = nx.gnm_random_graph(26 - 6 * len(table.states), 20, seed=2, directed=True)
     graph.add_edges_from([(0, "a"), (0, "b")])  # twins, so that one class is lumped
     chain = chain_of(table, graph, workers=3)
-    free, stored = chain.rates, operators.Stored(rate_matrix(chain.model))
+    free, stored = chain.rates, gauss_seidel.Stored(rate_matrix(chain.model))
     law, outflow, source = np.random.default_rng(1).random((3, chain.space.n_states))
-    balance = operators.Balance((20 + outflow) * (outflow > 0.1), source, gain=0.3, decay=0.2)
+    balance = gauss_seidel.Balance((20 + outflow) * (outflow > 0.1), source, gain=0.3, decay=0.2)
     swept, expected = law.copy(), law.copy()
 
     free.sweep(swept, balance)
     stored.sweep(expected, balance)
 
-    assert isinstance(free, operators.MatrixFree)
+    assert isinstance(free, gauss_seidel.MatrixFree)
     np.testing.assert_allclose(swept, expected, rtol=1e-12)
     np.testing.assert_allclose(free.inflow(law), stored.inflow(law), rtol=1e-12)
     np.testing.assert_allclose(free.rates_into(law > 0.5), stored.rates_into(law > 0.5), rtol=1e-12)
@@ -43,7 +43,7 @@ def test_the_matrix_free_operator_acts_as_the_stored_matrix(table, monkeypatch):
 
 
 def test_the_number_of_workers_changes_no_bit(monkeypatch):
-    monkeypatch.setattr(operators, "_TASK_STATES", 4096)
+    monkeypatch.setattr(gauss_seidel, "_TASK_STATES", 4096)
     graph = nx.cycle_graph(17)
 
     one, three = (

@@ -1,7 +1,11 @@
-"""The law of the chain in time, by sums and products of positive terms.
+"""The law of the chain in time, by uniformisation.
 
-A continuous-time chain is one that jumps at the ticks of a Poisson clock (uniformisation). A
-small one can instead double its time step again and again, and so reach any time.
+With L at least the largest total rate out of a state, P = I + Q / L is a transition matrix, and
+
+    p(t) = sum_n exp(-L t) (L t)^n / n! p(0) P^n.
+
+So the chain is one that jumps at the ticks of a Poisson clock, and every term is positive. A small
+chain can instead square its matrix for a short time again and again, and so reach any time.
 """
 
 import math
@@ -28,7 +32,7 @@ _NEGLIGIBLE = 1e-18
 _BATCH_ENTRIES = 2**24
 
 
-class Clock:
+class PoissonClock:
     """The chain as one that moves only at ticks, of which there are `rate` per unit time."""
 
     def __init__(self, chain: Chain, inside: Mask) -> None:
@@ -63,7 +67,7 @@ class Clock:
         return mode - below.size, weights / weights.sum()
 
     def dense_work(self, gaps: Floats) -> float:
-        """Return the cost of `leaps`, in the units of `tick_work`."""
+        """Return the cost of `dense_laws`, in the units of `tick_work`."""
         size = int(np.count_nonzero(self.inside)) + 1
         if size > _LARGEST_DENSE or self.inside.size > 100 * _LARGEST_DENSE:
             return math.inf
@@ -71,14 +75,14 @@ class Clock:
         return float(products * (size**3 / _DENSE_SPEED + _TICK_OVERHEAD) + gaps.size * size**2)
 
     def _products(self, gaps: Floats, size: int) -> tuple[float, float]:
-        """Count the dense products with a matrix for each gap, and with one ladder for them all."""
+        """Count the dense products of `_by_gaps` and of `_by_squaring`."""
         each = sum(20 + math.log2(1 + self.rate * gap) for gap in set(map(_rounded, gaps)))
         ticks = self.rate * sum(map(float, gaps))
         if self.discrete or gaps.size > size or not math.isfinite(4 * ticks):
             return each, math.inf
         return each, 2 * (20 + math.log2(1 + ticks))
 
-    def leaps(self, law: Floats, gaps: Floats) -> Iterator[Floats]:
+    def dense_laws(self, law: Floats, gaps: Floats) -> Iterator[Floats]:
         """Yield the law after each gap in turn, by dense matrices."""
         positions = np.flatnonzero(self.inside)
         rows = self._chain.matrix[positions] * (1 / self.rate)
@@ -88,7 +92,7 @@ class Clock:
         tick[:-1, -1] = rows @ (~self.inside).astype(np.float64)
 
         each, shared = self._products(gaps, len(tick))
-        follow = self._by_ladder if shared < each else self._by_gaps
+        follow = self._by_squaring if shared < each else self._by_gaps
         for small in follow(tick, np.append(law[positions], 0), gaps):
             law = np.zeros(law.size)
             law[positions] = small[:-1]
@@ -100,26 +104,26 @@ class Clock:
             if self.discrete:
                 return _power(tick, int(gap))
             doublings = max(0, math.frexp(self.rate * gap)[1])
-            return _power(self._briefly(tick, math.ldexp(gap, -doublings)), 2**doublings)
+            return _power(self._short_time(tick, math.ldexp(gap, -doublings)), 2**doublings)
 
         for gap in gaps:
             law = law @ over(gap if self.discrete else _rounded(gap))
             yield law
 
-    def _by_ladder(self, tick: Floats, law: Floats, gaps: Floats) -> Iterator[Floats]:
+    def _by_squaring(self, tick: Floats, law: Floats, gaps: Floats) -> Iterator[Floats]:
         """Square one matrix again and again, and apply it wherever a time has that binary digit."""
         unit = math.ldexp(1.0, -math.frexp(self.rate)[1])  # a power of 2 divides without rounding
         wholes, rests = np.divmod(np.cumsum(gaps), unit)
-        laws = np.array([self._briefly(tick, rest, law) for rest in rests])
-        rung = self._briefly(tick, unit)
+        laws = np.array([self._short_time(tick, rest, law) for rest in rests])
+        squared = self._short_time(tick, unit)
         while True:
             wholes, digits = np.divmod(wholes, 2)
-            laws[digits > 0] = laws[digits > 0] @ rung
+            laws[digits > 0] = laws[digits > 0] @ squared
             if not wholes.any():
                 return iter(laws)
-            rung = _power(rung, 2)
+            squared = _power(squared, 2)
 
-    def _briefly(self, tick: Floats, time: float, law: Floats | None = None) -> Floats:
+    def _short_time(self, tick: Floats, time: float, law: Floats | None = None) -> Floats:
         """Return a law after a time of at most one mean tick, or by default the whole matrix."""
         start = np.eye(len(tick)) if law is None else law
         total = np.zeros_like(start)
@@ -130,10 +134,10 @@ class Clock:
 
 def laws_in_time(chain: Chain, start: Floats, times: Floats) -> Iterator[Floats]:
     """Yield the law at each time."""
-    clock = Clock(chain, chain.rates.reachable(start > 0, np.ones(start.size, dtype=bool)))
+    clock = PoissonClock(chain, chain.rates.reachable(start > 0, np.ones(start.size, dtype=bool)))
     gaps, ticks = np.diff(times, prepend=0), clock.rate * float(times[-1])
     if clock.dense_work(gaps) < ticks * clock.tick_work:
-        yield from clock.leaps(start, gaps)
+        yield from clock.dense_laws(start, gaps)
         return
     if ticks * clock.tick_work > _MOST_WORK:
         raise refusal(
@@ -170,7 +174,7 @@ def survival(chain: Chain, start: Floats, inside: Mask, times: Floats) -> Surviv
 
     The curve ends early if that is much work, and there is none if it is too much from the start.
     """
-    clock, gap = Clock(chain, inside), float(times[1])
+    clock, gap = PoissonClock(chain, inside), float(times[1])
     if not math.isfinite(clock.rate * float(times[-1])):
         return None
     gaps = np.append(0, np.full(times.size - 1, gap))
@@ -187,11 +191,11 @@ def survival(chain: Chain, start: Floats, inside: Mask, times: Floats) -> Surviv
                 if ticked[1:].size
                 else None
             )
-    alive = np.array([law.sum() for law in clock.leaps(start, gaps)])
+    alive = np.array([law.sum() for law in clock.dense_laws(start, gaps)])
     return Survival(times=times, probabilities=np.minimum(alive, 1))
 
 
-def _ticked_survival(clock: Clock, law: Floats, times: Floats) -> Floats:
+def _ticked_survival(clock: PoissonClock, law: Floats, times: Floats) -> Floats:
     """Tick until the law given survival is still; from there on the decay is geometric."""
     alive, hazard, earlier = [1.0], None, law
     last = clock.rate * times[-1]
@@ -210,7 +214,7 @@ def _ticked_survival(clock: Clock, law: Floats, times: Floats) -> Floats:
     return np.array(list(takewhile(math.isfinite, survivors)))
 
 
-def _poisson_mean(clock: Clock, alive: Floats, hazard: float | None, time: float) -> float:
+def _poisson_mean(clock: PoissonClock, alive: Floats, hazard: float | None, time: float) -> float:
     """Average the survival over the number of ticks; NaN if it is not known for enough of them."""
     mean, known = clock.rate * time, alive.size - 1
     spread = 0 if clock.discrete else 9 * math.sqrt(mean) + 26

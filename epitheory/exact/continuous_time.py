@@ -1,4 +1,8 @@
-"""The rates of the continuous-time chain, as a sum of Kronecker products.
+"""The generator Q of the master equation dp/dt = p Q, as a sum of Kronecker products.
+
+Q[a, b] is the rate from state a to state b. For SIS without lumping it is the generator of de
+Arruda, Rodrigues and Moreno (2018), with the configurations numbered as in their Eq. (65). The
+diagonal is left out here, since each row sums to zero.
 
 An event does one thing to each of a few classes, so its matrix is a Kronecker product over the
 classes. Cutting the classes into a low and a high group leaves a short sum of products of two
@@ -16,8 +20,7 @@ from scipy import sparse
 from scipy.special import xlog1py
 
 from epitheory._types import Floats, Ints
-from epitheory.exact.model import Model, Row
-from epitheory.exact.space import Space
+from epitheory.exact.states import Model, Row, Space
 from epitheory.results.law import composition_rank
 
 _BLOCK_STATES = 200
@@ -166,7 +169,8 @@ def _events(model: Model) -> Iterator[Event]:
         elif row.rule in ("edge", "degree"):
             yield from _pair_events(row)
         elif not _is_joint(model, row):
-            yield from (_any_events if row.rule == "any" else _broadcast_events)(row, model.links)
+            events = {"any": _any_events, "broadcast": _broadcast_events}[row.rule]
+            yield from events(row, model.links)
 
 
 def _pair_events(row: Row) -> Iterator[Event]:

@@ -10,8 +10,8 @@ from scipy import sparse
 
 import epitheory as et
 from epitheory import networks, processes
-from epitheory.exact.lumping import find_classes
 from epitheory.exact.route import n_states
+from epitheory.exact.states import find_classes
 from epitheory.networks.convert import as_network
 from epitheory.results.law import composition_rank, compositions
 from tests.exact import plain
