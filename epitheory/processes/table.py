@@ -280,10 +280,8 @@ class Process:
 
     def _possible_changes(self) -> list[tuple[str, str]]:
         # A contact counts even at rate zero, since that is one end of a sweep of the same model.
-        rows = [
-            row for row in self.transitions if isinstance(row, Contact) or not is_zero(row.rate)
-        ]
-        return [change for row in rows for change in row.changes]
+        off = [row for row in self.spontaneous if is_zero(row.rate)]
+        return [change for row in self.transitions if row not in off for change in row.changes]
 
     def at(self, value: Rate) -> "Process":
         """Return this process with the unknown rate set to a number or a SymPy expression.

@@ -1,19 +1,67 @@
-"""A derivation as steps that can be read, typeset and looked up."""
+"""The steps from a table to its pQMF thresholds, to be read, typeset and looked up."""
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import sympy
 from sympy import Eq, Expr
 
 from epitheory._checks import one_of
-from epitheory.symbolic.notation import as_text
+from epitheory.processes import Process, Spontaneous
+from epitheory.processes.table import PAIR_RULES
+from epitheory.symbolic.algebra import tidy
+from epitheory.symbolic.model import (
+    DEGREE_I,
+    MEAN_DEGREE,
+    SIZE,
+    UNKNOWN,
+    Label,
+    Model,
+    NotCoveredError,
+    as_text,
+    model_of,
+    node,
+    others,
+    pair,
+    rate_of_change,
+    share,
+    state_tex,
+)
+from epitheory.symbolic.next_generation import (
+    cases_per_edge,
+    channels,
+    disease_free_state,
+    time_infected,
+)
+from epitheory.symbolic.pair_equations import (
+    edge_rate,
+    equations_of,
+    infections,
+    linearised,
+    outside,
+    response,
+)
+from epitheory.symbolic.regular_and_star import (
+    FORCE,
+    node_law,
+    regular_prevalence,
+    regular_threshold,
+    spreads_for_ever,
+    star_threshold,
+    upsilon,
+    xi,
+)
+from epitheory.symbolic.uncorrelated import uncorrelated_threshold
 
 _STRUT = r"\vphantom{\Bigg|}"  # keeps fractions on successive rows apart
 _TEXT_WIDTH = 80
 _LINE_WIDTH = 90  # in characters of plain text, which is near enough to the typeset width
+
+_UPSILON, _XI = Label("Upsilon", r"\Upsilon"), Label("Xi", r"\Xi")
+_RHO_I, _RHO_J = Label("rho_i", r"\rho_i"), Label("rho_j", r"\rho_j")
 
 
 class _Typeset:
@@ -123,3 +171,288 @@ def _row(equation: Eq) -> str:
 def _signed(term: Expr) -> str:
     tex = sympy.latex(term)
     return str(tex if tex.startswith("-") else f"+ {tex}")
+
+
+def derive(process: Process, *, closure: Literal["pair", "node"] = "pair") -> Derivation:
+    """Return every step from a table to its thresholds in pair quenched mean-field theory.
+
+    Parameters
+    ----------
+    process
+        As for `upsilon`. If its pair equations have no linear form, as those of the rumours do not,
+        the derivation says why, and goes on with the theories of single nodes.
+    closure
+        ``"pair"`` writes a triple as two pairs, Eq. (114) of :cite:t:`arruda2018`. ``"node"``
+        writes it as a pair and a node, Eq. (113); the derivation then ends with the closure.
+
+    Returns
+    -------
+    Derivation
+        With the keys ``"table"``, ``"nodes"``, ``"pairs"``, ``"closure"``, ``"disease_free"``,
+        ``"linear"``, ``"elimination"``, ``"jacobian"``, ``"response"``, ``"regular"``, ``"star"``,
+        ``"mean_field"``, ``"endemic"`` and ``"uncorrelated"``.
+
+    Examples
+    --------
+    >>> from epitheory import SIS
+    >>> print(derive(SIS())["regular"])
+    Random regular graph
+    ...
+      lambda_c = 1/(m - 1)
+    """
+    one_of("closure", closure, ("pair", "node"))
+    model = model_of(process)
+    steps = {
+        "table": _table(model),
+        "nodes": _nodes(model),
+        "pairs": _pairs(model),
+        "closure": _closure(model, closure),
+    }
+    if closure == "node":
+        return Derivation(steps)
+    reasons = set()
+    for key, title, write in _LATER_STEPS:
+        try:
+            steps[key] = Step(title, *write(process, model))
+        except NotCoveredError as refusal:
+            if str(refusal) not in reasons:
+                steps[key] = Step(title, str(refusal))
+            reasons.add(str(refusal))
+    return Derivation(steps)
+
+
+_Content = tuple[str, tuple[Eq, ...]]
+
+
+def _equations(model: Model, sides: Iterable[tuple[Expr, Expr]]) -> tuple[Eq, ...]:
+    return tuple(Eq(left, model.restore(sympy.S(right)), evaluate=False) for left, right in sides)
+
+
+def _as_given(sides: Iterable[tuple[Expr, Expr]]) -> tuple[Eq, ...]:
+    return tuple(Eq(left, right, evaluate=False) for left, right in sides)
+
+
+def _table(model: Model) -> Step:
+    sides = []
+    for row in model.table.transitions:
+        before, after = [row.source], [row.target]
+        if not isinstance(row, Spontaneous):
+            before, after = [*before, row.by], [*after, row.by_becomes or row.by]
+        tex = r" \to ".join(" + ".join(map(state_tex, side)) for side in (before, after))
+        sides.append((Label(f"rate({row.arrow})", rf"\mathrm{{rate}}({tex})"), row.rate))
+    rules = dict.fromkeys(f"'{row.rule}'" for row in model.table.contacts)
+    text = f"Contacts follow the rule {' and '.join(rules)}." if rules else ""
+    if any(row.rule not in PAIR_RULES for row in model.table.contacts):
+        text += (
+            " The equations below are those of 'edge'. On a graph without triangles they agree to "
+            "first order in the infection, which is all that a threshold needs."
+        )
+    return Step(f"The table of {model.table.name}", text, _equations(model, sides))
+
+
+def _nodes(model: Model) -> Step:
+    text = (
+        "Brackets are probabilities, and j is a neighbour of i. An asterisk sums over the other "
+        "neighbours of the node beside it."
+    )
+    if any(row.rule == "degree" for row in model.table.contacts):
+        text += " With /k, each is divided by its degree."
+    slopes = equations_of(model.table).nodes
+    sides = ((rate_of_change(node(state)), slope) for state, slope in slopes.items())
+    return Step("Node equations", text, _equations(model, sides))
+
+
+def _upper(model: Model, keys: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    position = model.table.states.index
+    return [(first, second) for first, second in keys if position(first) <= position(second)]
+
+
+def _pairs(model: Model) -> Step:
+    slopes = equations_of(model.table).pairs
+    sides = ((rate_of_change(pair(*key)), slopes[key]) for key in _upper(model, slopes))
+    text = "A pair changes by itself, or through a third node. Swapping i and j gives the rest."
+    return Step("Pair equations", text, _equations(model, sides))
+
+
+def _closure(model: Model, closure: str) -> Step:
+    equations = equations_of(model.table)
+    shown = sympy.Tuple(*(equations.pairs[key] for key in _upper(model, equations.pairs)))
+    if closure == "pair":
+        triples = equations.closure
+        text = "The ends of a triple are taken to be independent, given the state of its middle."
+    else:
+        triples = equations.node_closure
+        text = (
+            "The third node is taken to be independent of the pair. The pairs then no longer add "
+            "up to the nodes, so a threshold would depend on which equations are kept."
+        )
+    sides = (side for side in triples.items() if side[0] in shown.free_symbols)
+    return Step("Closure", text, _equations(model, sides))
+
+
+def _disease_free(process: Process, model: Model) -> _Content:
+    law = disease_free_state(model.table)
+    sides = ((node(state), law.get(state, 0)) for state in model.table.states)
+    text = "Without the disease, nodes are independent and settle in this law."
+    return text, _equations(model, sides)
+
+
+def _linear(process: Process, model: Model) -> _Content:
+    slopes = {key: sympy.expand_mul(slope) for key, slope in linearised(model.table).items()}
+    sides = ((rate_of_change(pair(*key)), slopes[key]) for key in _upper(model, slopes))
+    text = "To first order in the infection, the pairs with an active node need no others."
+    return text, _equations(model, sides)
+
+
+def _elimination(process: Process, model: Model) -> _Content:
+    results = [(_UPSILON, upsilon(process)), (_XI, xi(process))]
+    (way,) = channels(model.table)
+    cases = infections(way) + sum(
+        row.rate * outside(row.source, "i", row.by, others(row)) for row in way.contacts
+    )
+    exposed = sympy.expand(infections(way) / edge_rate(way))
+    sides = [(_RHO_I, time_infected(model.table, way) * cases)]
+    form = (model.restore(exposed), _UPSILON * _RHO_J - _XI * _RHO_I)
+    text = (
+        "At a threshold nothing changes in time. The node equations then tie the sums over * to "
+        "rho, the probability of being infected, and the pair equations can be solved."
+    )
+    return text, _equations(model, sides) + _as_given([form, *results])
+
+
+def _jacobian(process: Process, model: Model) -> _Content:
+    upsilon(process)  # refuses a table that has none
+    (way,) = channels(model.table)
+    rate = model.restore(edge_rate(way))
+    term = rate * _XI
+    loss = Label(f"sum_j({term})", rf"\sum_{{j \sim i}} {sympy.latex(term)}")
+    diagonal = -1 / model.restore(time_infected(model.table, way)) - loss
+    text = (
+        "Put back in the node equations, this leaves a matrix L on the nodes, with an entry for "
+        "each edge. On any graph, the threshold is where its largest eigenvalue is zero."
+    )
+    sides = [(Label("L_ij", "L_{ij}"), rate * _UPSILON), (Label("L_ii", "L_{ii}"), diagonal)]
+    return text, _as_given(sides)
+
+
+def _response(process: Process, model: Model) -> _Content:
+    edge = response(model.table)
+    text = (
+        "The same solution counts the times that j infects i: a for each case that other "
+        "neighbours cause in j, and b for each that they cause in i."
+    )
+    several = edge.onward.rows > 1
+    if several:
+        text += " Each kind of new case has a row and a column, and eigenvalues take their place."
+    sides = []
+    for name, matrix in (("a", edge.onward), ("b", edge.echo)):
+        for n, entry in enumerate(matrix):
+            row, column = divmod(n, matrix.cols)
+            index = f"{row + 1},{column + 1}" if several else "ij"
+            sides.append((Label(f"{name}_{index}", f"{name}_{{{index}}}"), tidy(entry)))
+    return text, _equations(model, sides)
+
+
+def _critical(model: Model, theory: str = "") -> Label:
+    """Return the symbol for the critical value of the unknown."""
+    model.need_unknown()
+    unknown = model.meanings[UNKNOWN]
+    name = unknown if unknown.is_Symbol else model.new_symbol("lambda")
+    tex = f"{{{sympy.latex(name)}}}_c"
+    if not theory:
+        return Label(f"{name}_c", tex)
+    return Label(f"{name}_c({theory})", f"{tex}^{{{as_text(theory)}}}")
+
+
+def _regular(process: Process, model: Model) -> _Content:
+    degree = model.new_symbol("m")
+    value = regular_threshold(process, degree)
+    text = (
+        f"With degree {degree}, each end of an edge has {degree} - 1 other neighbours, so the "
+        f"threshold solves ({degree} - 1)(a + b) = 1. Where it is not positive, there is none."
+    )
+    return text, _as_given([(_critical(model), value)])
+
+
+def _star(process: Process, model: Model) -> _Content:
+    leaves = model.new_symbol("K")
+    sides = [(_critical(model), star_threshold(process, leaves))]
+    text = (
+        f"With {leaves} leaves, i the centre and j a leaf, only i has other neighbours, so the "
+        f"threshold solves ({leaves} - 1) b = 1. Where it is not positive, there is none."
+    )
+    try:
+        large = star_threshold(process, leaves, asymptotic=True)
+        sides.append((_critical(model, f"large {leaves}"), large))
+    except NotCoveredError:
+        text += " For many leaves it follows no simple power."
+    return text, _as_given(sides)
+
+
+def _mean_field(process: Process, model: Model) -> _Content:
+    table = model.table
+    independent = {}
+    for row in table.contacts:
+        weight = MEAN_DEGREE * share(row, MEAN_DEGREE)
+        both = node(row.source) * node(row.by)
+        independent[outside(row.source, "i", row.by, others(row))] = weight * both
+        if row.by_becomes:
+            independent[outside(row.by, "i", row.source, "*")] = MEAN_DEGREE * both
+    alone = {pair(*key): 0 for key in equations_of(table).pairs}
+    slopes = equations_of(table).nodes
+    sides = [(rate_of_change(node(s)), slopes[s].xreplace(alone | independent)) for s in slopes]
+    if len(channels(table)) == 1 and not spreads_for_ever(model):
+        cases = tidy(SIZE * cases_per_edge(table, SIZE)[0])
+        sides.append((Label("R_0", "R_0"), cases.xreplace({SIZE: MEAN_DEGREE})))
+    text = "For comparison, let all nodes be independent and have the mean degree."
+    return text, _equations(model.meaning(DEGREE_I, MEAN_DEGREE), sides)
+
+
+def _endemic(process: Process, model: Model) -> _Content:
+    if not process.is_recurrent:
+        raise NotCoveredError("There is none, since no node is infected twice.")
+    law = node_law(model.table)
+    degree, force = model.new_symbol("m"), model.new_symbol("f")
+    infected = tidy(sum(law[state] for state in model.table.infected))
+    text = (
+        f"A node that is infected at the rate {force} while susceptible spends the fraction rho "
+        "of its time infected. QMF sums that rate over the neighbours, and HMF over the degrees. "
+        "On a regular graph, above each theory's threshold, the prevalence follows."
+    )
+    sides = list(_equations(model.meaning(FORCE, force), [(_RHO_I, infected)]))
+    if all(row.rule in PAIR_RULES for row in model.table.contacts):
+        for title, theory in (("QMF", "qmf"), ("rDMP", "rdmp")):
+            value = regular_prevalence(process, degree, theory=theory)  # type: ignore[arg-type]
+            label = Label(f"rho({title})", rf"\rho^{{{as_text(title)}}}")
+            sides.append(Eq(label, value, evaluate=False))
+    return text, tuple(sides)
+
+
+def _uncorrelated(process: Process, model: Model) -> _Content:
+    sides = [
+        (_critical(model, "MF"), uncorrelated_threshold(process, theory="mf")),
+        (_critical(model, "HMF"), uncorrelated_threshold(process, theory="hmf")),
+    ]
+    text = "These thresholds need only the degrees."
+    if len(model.table.active) == 1:
+        try:
+            sides.append(
+                (_critical(model, "pair HMF"), uncorrelated_threshold(process, theory="phmf"))
+            )
+        except NotCoveredError:
+            text += " Pair HMF has none in terms of two moments."
+    return text, _as_given(sides)
+
+
+_LATER_STEPS: tuple[tuple[str, str, Callable[[Process, Model], _Content]], ...] = (
+    ("disease_free", "Disease-free state", _disease_free),
+    ("linear", "Linear equations", _linear),
+    ("elimination", "Upsilon and Xi", _elimination),
+    ("jacobian", "Any graph", _jacobian),
+    ("response", "One edge", _response),
+    ("regular", "Random regular graph", _regular),
+    ("star", "Star", _star),
+    ("mean_field", "Homogeneous mean field", _mean_field),
+    ("endemic", "Endemic state", _endemic),
+    ("uncorrelated", "Uncorrelated networks", _uncorrelated),
+)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from epitheory.processes import Contact, Process
+from epitheory.processes import Process, Spontaneous
+from epitheory.processes.table import PAIR_RULES
 from epitheory.symbolic.algebra import reduced, tidy
 from epitheory.symbolic.model import Quantity, exact_positive, model_of, share
 
@@ -104,8 +105,8 @@ def _events(table: Process) -> list[tuple[Expr, Matrix]]:
     events = []
     for row in table.transitions:
         rate = row.rate * fractions[row.source]
-        if isinstance(row, Contact):
-            if row.rule in ("any", "broadcast"):
+        if not isinstance(row, Spontaneous):
+            if row.rule not in PAIR_RULES:
                 raise ValueError(f"The rule {row.rule!r} has no well-mixed limit. Use 'edge'.")
             rate *= _DEGREE * share(row, _DEGREE) * fractions[row.by]
         jump = [sum((b == s) - (a == s) for a, b in row.changes) for s in (first, active)]

@@ -10,7 +10,7 @@ import sympy
 import epitheory as et
 from epitheory.processes import SEIS
 from epitheory.symbolic import derive
-from epitheory.symbolic.notation import node, pair, probability
+from epitheory.symbolic.model import node, pair, probability
 from tests.symbolic import published
 from tests.symbolic.published import alpha, lam, mu, same
 

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 import epitheory as et
 from epitheory.processes import ForgettingRumour
 from epitheory.symbolic import hmf_exponent, regular_threshold, uncorrelated_threshold
-from epitheory.symbolic.notation import MEAN_DEGREE as K1
-from epitheory.symbolic.notation import MEAN_SQUARE_DEGREE as K2
+from epitheory.symbolic.model import MEAN_DEGREE as K1
+from epitheory.symbolic.model import MEAN_SQUARE_DEGREE as K2
 from tests.symbolic.published import alpha, lam, mu, same
 
 KARATE = nx.Graph(nx.karate_club_graph().edges)

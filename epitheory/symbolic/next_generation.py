@@ -1,4 +1,9 @@
-"""The disease-free state, and how a rare infection enters it and passes through one node."""
+"""The disease-free state, and the next-generation matrix of a rare infection.
+
+An entry of that matrix is the mean number of new cases of one kind that a case of another causes:
+the rate of a contact, times the chance that the neighbour can take it, times the mean time that
+the case spends in the inducing state. At a threshold its largest eigenvalue is 1.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,11 +12,10 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, Matrix
 
-from epitheory.processes import Contact, Process
+from epitheory.processes import Contact, Process, Spontaneous
 from epitheory.processes.table import reachable
 from epitheory.symbolic.algebra import reduced, solve_linear, tidy
-from epitheory.symbolic.model import NotCoveredError, share
-from epitheory.symbolic.notation import node
+from epitheory.symbolic.model import NotCoveredError, node, share
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ def _check_first_order(table: Process) -> None:
     healthy = disease_free_state(table)
     for row in table.transitions:
         enters = any(a not in table.active and b in table.active for a, b in row.changes)
-        if not isinstance(row, Contact):
+        if isinstance(row, Spontaneous):
             fault = "makes a node active without a contact" if enters else ""
         elif row.by in healthy:
             fault = "is induced by a disease-free node"
