@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from epitheory.methods import Exact
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Contact, Process
-from epitheory.processes.rates import Rate, is_zero
+from epitheory.processes.rates import Rate, is_zero, with_fractions
 
 MAX_STATES = 1024
 MAX_STATES_WITH_CYCLES = 64
@@ -172,7 +171,7 @@ class _Solver:
 
 def _start_law(model: Model, start: Start) -> dict[int, sympy.Rational]:
     law = model.space.start_law(start)
-    return {int(state): _fraction(law[state]) for state in np.flatnonzero(law)}
+    return {int(state): with_fractions(law[state]) for state in np.flatnonzero(law)}
 
 
 def _rates(process: Process, network: Network, model: Model, start: Start | None = None) -> _Rows:
@@ -189,10 +188,12 @@ def _rates(process: Process, network: Network, model: Model, start: Start | None
         if isinstance(transition, Contact) and transition.between_layers is not None:
             parts.append((transition.between_layers, between))
         for rate, row in parts:
-            scale = 1 if isinstance(rate, Mapping) else _exact(rate)
+            scale = 1 if isinstance(rate, Mapping) else with_fractions(rate)
             entries = rate_matrix(replace(model, rows=(row,))).todok()
             for (source, target), value in entries.items():
-                rates[source][int(target)] = rates[source].get(target, 0) + scale * _fraction(value)
+                rates[source][int(target)] = rates[source].get(target, 0) + scale * with_fractions(
+                    value
+                )
     return rates
 
 
@@ -210,20 +211,6 @@ def _with_unit_rates(process: Process, *, crossing: bool = False) -> Process:
             row = replace(row, rate=0.0 if crossing else row.rate, between_layers=between)
         rows.append(row)
     return Process(process.states, rows, process.infected, process.active)
-
-
-def _exact(rate: Any) -> sympy.Expr:
-    expression = sympy.sympify(rate)
-    return expression.xreplace({x: _fraction(float(x)) for x in expression.atoms(sympy.Float)})
-
-
-def _fraction(value: float) -> sympy.Rational:
-    """Return the simple fraction that a float stands for, or else its decimal digits."""
-    for largest in (10**3, 10**6):
-        simple = Fraction(value).limit_denominator(largest)
-        if abs(simple - value) <= 2e-15 * abs(value):
-            return sympy.Rational(simple)
-    return sympy.Rational(f"{value:.15g}")
 
 
 def _checked(process: Process, network: NetworkLike) -> Network:

@@ -6,6 +6,7 @@ A law gives only the shape. The rate sets the scale: it is one over the mean wai
 import sys
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from epitheory._checks import positive_number
@@ -96,6 +97,32 @@ def is_zero(rate: Rate) -> bool:
     if isinstance(rate, Mapping):
         return not any(rate.values())
     return bool(rate == 0)
+
+
+def with_fractions(value: "float | sympy.Expr") -> "sympy.Expr":
+    """Return a number or expression with each float replaced by the fraction that it stands for.
+
+    That is a simple fraction if one lies within rounding, and otherwise the float's first 15
+    digits. The rest may be the rounding of a sum or a product.
+
+    Examples
+    --------
+    >>> with_fractions(1 / 3), with_fractions(0.1 + 0.2), with_fractions(3 * 0.1234567)
+    (1/3, 3/10, 3703701/10000000)
+    """
+    import sympy
+
+    if isinstance(value, sympy.Expr):
+        return value.xreplace({x: with_fractions(float(x)) for x in value.atoms(sympy.Float)})
+    return sympy.Rational(_fraction(float(value)))
+
+
+def _fraction(number: float) -> Fraction:
+    for largest in (10**3, 10**6):
+        simple = Fraction(number).limit_denominator(largest)
+        if abs(simple - number) <= 2e-15 * abs(number):
+            return simple
+    return Fraction(f"{number:.15g}")
 
 
 def _is_sympy(rate: object) -> bool:

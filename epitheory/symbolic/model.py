@@ -6,7 +6,6 @@ probabilities of nodes, pairs and triples are symbols that print in plain text a
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
@@ -17,7 +16,7 @@ from epitheory._support import process_traits, why_unlisted
 from epitheory.methods.base import Support
 from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.discrete import AnyProcess
-from epitheory.processes.rates import Rate, is_zero
+from epitheory.processes.rates import Rate, is_zero, with_fractions
 
 Quantity: TypeAlias = "float | Expr"
 
@@ -99,7 +98,7 @@ def model_of(process: Process) -> Model:
     """Check that `process` can be treated by algebra, and put stand-ins for its rates."""
     _check(process)
     rates = [
-        row.rate if isinstance(row.rate, Unknown) else exact(row.rate)
+        row.rate if isinstance(row.rate, Unknown) else with_fractions(row.rate)
         for row in process.transitions
     ]
     rates, meanings = _with_unknown(process, rates)
@@ -114,13 +113,6 @@ def model_of(process: Process) -> Model:
         meanings[stand_in] = _unused(name, meanings.values())
     table = Process(process.states, rows, process.infected, process.active, name=process.name)
     return Model(table, meanings)
-
-
-def exact(value: object) -> Expr:
-    """Return a number or expression with each float replaced by the fraction that it spells."""
-    expression = value if isinstance(value, Expr) else sympy.Float(float(value))  # type: ignore[arg-type]
-    floats = expression.atoms(sympy.Float)
-    return expression.xreplace({number: _fraction(float(number)) for number in floats})
 
 
 def exact_count(name: str, value: Quantity) -> Expr:
@@ -138,7 +130,7 @@ def exact_positive(name: str, value: Quantity, *, or_zero: bool = False) -> Expr
         positive_number(name, float(value) if value.is_real else value, or_zero=or_zero)
     elif value.is_negative:
         raise ValueError(f"{name} must not be negative; got {value}.")
-    return exact(value)
+    return with_fractions(value)
 
 
 def share(contact: Contact, degree: Expr) -> Expr:
@@ -160,7 +152,9 @@ def _with_unknown(process: Process, rates: list[Rate]) -> tuple[list[Expr], dict
     if process.has_unknown:
         name = "lambda" if any(isinstance(rates[n], Unknown) for n in contacts) else "x"
         known = [rate for rate in rates if isinstance(rate, Expr)]
-        settled = [exact(r.factor) * UNKNOWN if isinstance(r, Unknown) else r for r in rates]
+        settled = [
+            with_fractions(r.factor) * UNKNOWN if isinstance(r, Unknown) else r for r in rates
+        ]
         return settled, {UNKNOWN: _unused(name, known)}
 
     given: list[Expr] = rates
@@ -197,11 +191,6 @@ def _abstract(rate: Expr, stand_ins: dict[Expr, Symbol]) -> Expr:
     for factor in symbols if rest == 1 else [*symbols, rest]:
         result *= stand_ins.setdefault(factor, Symbol(f"_r{len(stand_ins)}", positive=True))
     return result
-
-
-def _fraction(number: float) -> Expr:
-    simple = Fraction(number).limit_denominator(10**6)  # so that 1 / 3 is a third
-    return sympy.Rational(simple if float(simple) == number else Fraction(repr(number)))
 
 
 def _unused(name: str, expressions: Iterable[Expr]) -> Symbol:

@@ -75,3 +75,10 @@ def test_what_algebra_cannot_do_is_refused():
         et.exact.symbolic_final_size(et.SIS(b), nx.path_graph(2))
     with pytest.raises(ValueError, match="symbolic_generator"):
         et.exact.generator(et.SIS(b), nx.path_graph(2))
+
+
+def test_both_kinds_of_algebra_read_a_rounded_sum_as_the_fraction_that_was_meant():
+    sis, rate = et.SIS(0.1 + 0.2), sympy.Rational(3, 10)
+
+    assert et.exact.symbolic_lifespan(sis, nx.path_graph(2)) == 1 + rate / 2
+    assert et.symbolic.xi(sis) == rate / (2 * (1 + rate))
