@@ -141,7 +141,7 @@ def _check_rate_and_wait(transition: Transition) -> None:
     if transition.wait is not None and not isinstance(transition.wait, Wait):
         raise ValueError(
             f"The wait of {transition.arrow} is {transition.wait!r}. Use Fixed(), Gamma(shape) or "
-            "Weibull(shape) from epitheory.processes, or None for the exponential law."
+            "Weibull(shape), or None for the exponential law."
         )
 
 

@@ -422,7 +422,7 @@ def _endemic(process: Process, model: Model) -> _Content:
     sides = list(_equations(model.meaning(FORCE, force), [(_RHO_I, infected)]))
     if all(row.rule in PAIR_RULES for row in model.table.contacts):
         for title, theory in (("QMF", "qmf"), ("rDMP", "rdmp")):
-            value = regular_prevalence(process, degree, theory=theory)  # type: ignore[arg-type]
+            value = regular_prevalence(process, degree, theory=theory)
             label = Label(f"rho({title})", rf"\rho^{{{as_text(title)}}}")
             sides.append(Eq(label, value, evaluate=False))
     return text, tuple(sides)

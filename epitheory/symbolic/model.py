@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 import sympy
 from sympy import Expr, Symbol
 
-from epitheory._checks import positive_number, whole_number
+from epitheory._checks import one_of, positive_number, whole_number
 from epitheory._support import process_traits, why_unlisted
-from epitheory.methods.base import Support
+from epitheory.methods.base import Method, Support
 from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.processes.rates import Rate, is_zero, with_fractions
@@ -131,6 +131,18 @@ def exact_positive(name: str, value: Quantity, *, or_zero: bool = False) -> Expr
     elif value.is_negative:
         raise ValueError(f"{name} must not be negative; got {value}.")
     return with_fractions(value)
+
+
+def theory_key(theory: Method | str, choices: tuple[str, ...]) -> str:
+    """Return the string for a theory, which must be among `choices` and have no option set."""
+    key = theory.key if isinstance(theory, Method) else theory
+    one_of("theory", key, choices)
+    if isinstance(theory, Method) and theory != type(theory)():
+        raise ValueError(
+            f"The closed forms take no options, but got {theory}. Give theory={key!r}, or use "
+            "et.threshold or et.steady_state."
+        )
+    return key
 
 
 def share(contact: Contact, degree: Expr) -> Expr:

@@ -6,12 +6,11 @@ solved in closed form.
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal
 
 import sympy
 from sympy import Expr, Matrix, Poly, Symbol
 
-from epitheory._checks import one_of
+from epitheory.methods import Method
 from epitheory.processes import Contact, Process
 from epitheory.processes.table import PAIR_RULES, reachable
 from epitheory.symbolic.algebra import (
@@ -39,6 +38,7 @@ from epitheory.symbolic.model import (
     others,
     pair,
     share,
+    theory_key,
 )
 from epitheory.symbolic.next_generation import cases_per_edge, channels, stays_active
 from epitheory.symbolic.pair_equations import coefficients, equations_of, outside, response
@@ -89,9 +89,7 @@ def xi(process: Process) -> Expr:
     return _coefficient(process, 1)
 
 
-def regular_threshold(
-    process: Process, degree: Quantity, *, theory: Literal["pqmf", "qmf", "rdmp"] = "pqmf"
-) -> Expr:
+def regular_threshold(process: Process, degree: Quantity, *, theory: Method | str = "pqmf") -> Expr:
     r"""Return the epidemic threshold of a random regular graph.
 
     Parameters
@@ -102,6 +100,7 @@ def regular_threshold(
     degree
         A whole number or a symbol.
     theory
+        ``"pqmf"``, ``"qmf"`` or ``"rdmp"``, or the method object for one.
         On a regular graph MF and HMF agree with ``"qmf"``, and pair HMF with ``"pqmf"``. HMF is the
         exception if nodes cannot be infected twice: it then agrees with ``"rdmp"``.
 
@@ -125,7 +124,7 @@ def regular_threshold(
     >>> regular_threshold(SIRS(waning=0.2), 6)
     6/25
     """
-    one_of("theory", theory, ("pqmf", "qmf", "rdmp"))
+    theory = theory_key(theory, ("pqmf", "qmf", "rdmp"))
     model = model_of(process).meaning(SIZE, exact_count("degree", degree))
     if theory == "pqmf":
         return critical_value(model, regular_cases(model.table))
@@ -249,7 +248,7 @@ def _at_infinity(fraction: Expr, variable: Expr) -> Expr:
 
 
 def regular_prevalence(
-    process: Process, degree: Quantity, *, theory: Literal["pqmf", "qmf", "rdmp"] = "pqmf"
+    process: Process, degree: Quantity, *, theory: Method | str = "pqmf"
 ) -> Expr:
     r"""Return the steady fraction of infected nodes on a random regular graph.
 
@@ -260,6 +259,7 @@ def regular_prevalence(
     degree
         A whole number or a symbol.
     theory
+        ``"pqmf"``, ``"qmf"`` or ``"rdmp"``, or the method object for one.
         On a regular graph MF and HMF agree with ``"qmf"``, and pair HMF with ``"pqmf"``.
 
     Returns
@@ -278,7 +278,7 @@ def regular_prevalence(
     >>> [regular_prevalence(SIS(0.4), 6, theory=name) for name in ("qmf", "pqmf", "rdmp")]
     [7/12, 6/11, 1/2]
     """
-    one_of("theory", theory, ("pqmf", "qmf", "rdmp"))
+    theory = theory_key(theory, ("pqmf", "qmf", "rdmp"))
     model = model_of(process).meaning(SIZE, exact_count("degree", degree))
     contact = only_contact(model.table, "A steady prevalence")
     if theory != "qmf":

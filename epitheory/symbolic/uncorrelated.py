@@ -1,18 +1,18 @@
-"""Networks that are known only by their degrees: thresholds, exponents, and the effect of bridges."""
+"""Networks that are known only by their degrees: thresholds, exponents and added bridges."""
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 import sympy
 from scipy.optimize import brentq
 from sympy import Expr, Matrix, Poly, Symbol
 
-from epitheory._checks import one_of, whole_number
+from epitheory._checks import whole_number
+from epitheory.methods import Method
 from epitheory.processes import Process
 from epitheory.symbolic.algebra import critical_value, reduced, solve_linear, tidy, times
 from epitheory.symbolic.model import (
@@ -29,6 +29,7 @@ from epitheory.symbolic.model import (
     model_of,
     pair,
     share,
+    theory_key,
 )
 from epitheory.symbolic.next_generation import cases_per_edge, channels, time_infected
 from epitheory.symbolic.pair_equations import driven, infections, linearised
@@ -41,7 +42,7 @@ def uncorrelated_threshold(
     process: Process,
     degrees: Iterable[int] | None = None,
     *,
-    theory: Literal["mf", "hmf", "phmf", "qmf", "rdmp"] = "hmf",
+    theory: Method | str = "hmf",
 ) -> Expr:
     r"""Return the epidemic threshold of a large network without degree correlations.
 
@@ -53,6 +54,7 @@ def uncorrelated_threshold(
         The degree of each node. Left out, the result holds symbols for :math:`\langle k \rangle`
         and :math:`\langle k^2 \rangle`. Pair HMF of the contact process needs the degrees.
     theory
+        ``"mf"``, ``"hmf"``, ``"phmf"``, ``"qmf"`` or ``"rdmp"``, or the method object for one.
         ``"qmf"`` and ``"rdmp"`` use the annealed adjacency matrix, Eq. (93) of
         :cite:t:`arruda2018`. ``"hmf"`` agrees with the first if nodes can be infected twice, and
         otherwise with the second, which leaves out the edge that the infection came by.
@@ -77,7 +79,7 @@ def uncorrelated_threshold(
     >>> uncorrelated_threshold(SIS(), [4, 1, 1, 1, 1], theory="phmf")
     2/3
     """
-    one_of("theory", theory, ("mf", "hmf", "phmf", "qmf", "rdmp"))
+    theory = theory_key(theory, ("mf", "hmf", "phmf", "qmf", "rdmp"))
     counts = None if degrees is None else _counted(degrees)
     model = model_of(process).meaning(_MEAN, MEAN_DEGREE).meaning(_MEAN_SQUARE, MEAN_SQUARE_DEGREE)
     table = model.table

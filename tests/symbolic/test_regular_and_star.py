@@ -197,3 +197,21 @@ def test_zero_and_infinity_tell_an_infection_that_always_spreads_from_none(infec
     process = et.SIRS(infection, waning=et.Unknown())  # at any waning, between 1/6 and 1/4
     for theory in ("qmf", "pqmf"):
         assert regular_threshold(process, 6, theory=theory) == expected
+
+
+def test_a_method_object_stands_for_its_theory():
+    sis, fraction = et.SIS(0.4), sympy.Rational
+
+    assert regular_threshold(sis, 6, theory=et.QMF()) == fraction(1, 6)
+    assert et.symbolic.regular_prevalence(sis, 6, theory=et.RDMP()) == 1 - fraction(1, 2)
+    assert et.symbolic.uncorrelated_threshold(sis, [4, 1, 1, 1, 1], theory=et.HMF()) == fraction(
+        8, 20
+    )
+
+
+@pytest.mark.parametrize(
+    ("theory", "message"), [(et.HMF(correlated=True), "no options"), (et.Exact(), "Choose from")]
+)
+def test_a_method_object_that_has_no_closed_form_is_refused(theory, message):
+    with pytest.raises(ValueError, match=message):
+        et.symbolic.uncorrelated_threshold(et.SIS(), theory=theory)
