@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from epitheory import networks
-from epitheory._tables import aligned
+from epitheory._output import aligned
 from epitheory.cli.network_options import add_network_arguments, network_from
 from epitheory.networks.network import Network
 

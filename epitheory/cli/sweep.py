@@ -7,8 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epitheory._output import check_writable
-from epitheory._tables import aligned
+from epitheory._output import aligned, check_writable
 from epitheory.results import Estimate
 from epitheory.studies import sweeping
 from epitheory.studies.study import Study, read_study

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from epitheory._output import PathLike
-from epitheory._tables import aligned, html_table, latex_table, latex_text, write_csv
+from epitheory._output import PathLike, aligned, html_table, latex_table, latex_text, write_csv
 from epitheory.results import Estimate, Provenance, SteadyState, Threshold
 from epitheory.results.citation import bibtex
 from epitheory.results.description import describe

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from epitheory._output import PathLike
-from epitheory._tables import html_table
+from epitheory._output import PathLike, html_table
 from epitheory.results.citation import bibtex
 from epitheory.results.description import describe
 from epitheory.results.encoding import encode, write_json

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import Any
 
-from epitheory._tables import latex_text
+from epitheory._output import latex_text
 from epitheory.methods import Memory, Method
 from epitheory.networks.csr import counted
 from epitheory.processes.table import PAIR_RULES

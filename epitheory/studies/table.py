@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epitheory._output import PathLike, replacing
-from epitheory._tables import write_csv
+from epitheory._output import PathLike, replacing, write_csv
 from epitheory._types import Mask
 from epitheory.results.encoding import decode
 from epitheory.studies.study import Point, Study
