@@ -13,9 +13,10 @@ from scipy.sparse import csgraph, linalg
 from epitheory._checks import checked_times
 from epitheory._errors import ConvergenceError
 from epitheory._initial import Initial, resolve_start
-from epitheory._rates import edge_rates, node_rates
+from epitheory._rates import node_rates
 from epitheory._support import check_rates
 from epitheory._types import Floats
+from epitheory.meanfield.base.edges import contact_rates
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.base.next_generation import scaled
 from epitheory.networks.convert import as_network
@@ -181,7 +182,7 @@ def _sis_rates(process: Process, network: Network) -> tuple[sparse.csr_array, Fl
     recovery = node_rates(indexed.steps[0][2], network)
     if not recovery.all():
         raise ValueError("This result needs every node to recover. Give positive recovery rates.")
-    return edge_rates(process.contacts[0], network), recovery
+    return contact_rates(process.contacts[0], network), recovery
 
 
 def _seeds(initial: Initial, process: Process, network: Network) -> Floats:

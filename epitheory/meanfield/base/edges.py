@@ -1,4 +1,7 @@
-"""The rates of contacts along the edges of a network."""
+"""The rates of contacts along the edges of a network.
+
+`RULES` and `ContactRate` are the one place where a contact's rule becomes a rate, for all theories.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -7,28 +10,85 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epitheory._rates import edge_rates
 from epitheory._types import Floats, Indices, Ints
-from epitheory.meanfield.base.chains import Classes, Values, classify, ratio, singletons
+from epitheory.meanfield.base.chains import Classes, Values, classify, ratio, singletons, take
 from epitheory.meanfield.base.indexed_process import IndexedProcess, rate_at
-from epitheory.meanfield.base.next_generation import scaled
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.rates import Rate
-from epitheory.processes.table import PAIR_RULES
+from epitheory.processes.table import Rule
+
+
+class RuleForm(NamedTuple):
+    """How a rule makes the rate at which a sender, with no other's help, changes a receiver."""
+
+    weighted: bool
+    """Whether the rate is multiplied by the weight or multiplicity of the edge."""
+    per_strength: bool
+    """Whether it is divided by the total weight out of the sender."""
+    of_sender: bool
+    """Whether a rate given by node is the sender's, and not the receiver's."""
+
+
+RULES: dict[Rule, RuleForm] = {
+    "edge": RuleForm(weighted=True, per_strength=False, of_sender=False),
+    "degree": RuleForm(weighted=True, per_strength=True, of_sender=False),
+    "any": RuleForm(weighted=False, per_strength=False, of_sender=False),
+    "broadcast": RuleForm(weighted=False, per_strength=False, of_sender=True),
+}
+
+
+class ContactRate:
+    """A contact's rate from u to v: ``sending[u] * receiving[v] * weight / divisor[u]``.
+
+    Between layers, `between_layers` replaces `receiving`. Unless `weighted`, every edge has the
+    weight 1. Each factor is one number, or one for each of `nodes`, whose total weights out are
+    `strengths`.
+    """
+
+    def __init__(
+        self,
+        contact: Contact,
+        network: Network,
+        strengths: Floats,
+        nodes: Ints | slice = slice(None),
+    ) -> None:
+        form, rate = RULES[contact.rule], rate_at(contact.rate, network, nodes)
+        self.weighted = form.weighted
+        self.sending: Values = rate if form.of_sender else 1.0
+        self.receiving: Values = 1.0 if form.of_sender else rate
+        self.divisor: Values = strengths if form.per_strength else 1.0
+        self.between_layers = self.receiving
+        self._layers = None
+        if contact.between_layers is not None and network.layers is not None:
+            self.between_layers = rate_at(contact.between_layers, network, nodes)
+            self._layers = network.layers[nodes]
+
+    def along(self, senders: Ints | Indices, receivers: Ints | Indices, weights: Values) -> Floats:
+        """Return the rate along each of these edges. A weight of 0 stands for no edge."""
+        receiving = take(self.receiving, receivers)
+        if self._layers is not None:
+            within = self._layers[senders] == self._layers[receivers]
+            receiving = np.where(within, receiving, take(self.between_layers, receivers))
+        shares = ratio(weights if self.weighted else np.sign(weights), take(self.divisor, senders))
+        rates = np.empty(senders.size)
+        return np.multiply(take(self.sending, senders) * receiving, shares, out=rates)
 
 
 def contact_rates(contact: Contact, network: Network) -> sparse.csr_array:
     """Return the rate [u, v] at which u induces the contact in v if no other neighbour does."""
-    if contact.rule in PAIR_RULES:
-        return edge_rates(contact, network)
-    rate = rate_at(contact.rate, network)
-    sides = (rate, 1.0) if contact.rule == "broadcast" else (1.0, rate)
-    return scaled(unweighted(network), *sides)
+    rate = ContactRate(contact, network, network.strengths)
+    senders = _row_numbers(network.indptr)
+    return network._matrix(rate.along(senders, network.indices, _entry_weights(network)))
 
 
-def unweighted(network: Network) -> sparse.csr_array:
-    return network._matrix(np.ones(network.indices.size))
+def _row_numbers(indptr: Indices) -> Indices:
+    return np.repeat(np.arange(indptr.size - 1, dtype=np.int32), np.diff(indptr))
+
+
+def _entry_weights(network: Network) -> Values:
+    weights = network.weights if network.weights is not None else network.multiplicities
+    return 1.0 if weights is None else np.asarray(weights, dtype=np.float64)
 
 
 class Links:
@@ -43,8 +103,7 @@ class Links:
         self.network, self._indexed = network, indexed
         self.indptr, self.heads = network.indptr, network.indices
         self.counts: Values = 1.0
-        weights = network.weights if network.weights is not None else network.multiplicities
-        self._out: Values = 1.0 if weights is None else np.asarray(weights, dtype=np.float64)
+        self._out = _entry_weights(network)
         if per_edge and network.multiplicities is not None:
             self.counts = network.multiplicities.astype(np.float64)
             self._out = self._out / self.counts
@@ -68,7 +127,7 @@ class Links:
     @cached_property
     def tails(self) -> Indices:
         """The first node of each link; links are in this order."""
-        return np.repeat(np.arange(self.network.n_nodes, dtype=np.int32), np.diff(self.indptr))
+        return _row_numbers(self.indptr)
 
     @cached_property
     def reverse(self) -> Indices:
@@ -82,7 +141,7 @@ class Links:
         """Links are of one kind if every rate is the same along them and at their ends."""
         network, contacts = self.network, self._indexed.table.contacts
         columns = self._indexed.rate_columns(network)
-        if any(row.rule == "degree" for row in contacts):
+        if any(RULES[row.rule].per_strength for row in contacts):
             columns.append(network.strengths)
         if network.layers is not None:
             columns.append(network.layers.astype(np.float64))
@@ -100,22 +159,12 @@ class Links:
 
     def rates(self, contact: Contact) -> tuple[Floats, Floats]:
         """Return, by kind, the rates at which the tail induces the contact, and the head does."""
-        tails, heads = self.ends_of_kinds()
+        (tails, heads), members = self.ends_of_kinds(), self.kinds.members
+        rate = ContactRate(contact, self.network, self.network.strengths)
         return (
-            self._rates(contact, tails, heads, self._out),
-            self._rates(contact, heads, tails, self._in),
+            rate.along(tails, heads, take(self._out, members)),
+            rate.along(heads, tails, take(self._in, members)),
         )
-
-    def _rates(self, contact: Contact, senders: Ints, receivers: Ints, weights: Values) -> Floats:
-        network = self.network
-        weights = np.broadcast_to(weights, len(self))[self.kinds.members]
-        rate = rate_at(contact.rate, network, senders if contact.rule == "broadcast" else receivers)
-        if contact.between_layers is not None and network.layers is not None:
-            between = rate_at(contact.between_layers, network, receivers)
-            rate = np.where(network.layers[senders] == network.layers[receivers], rate, between)
-        if contact.rule == "degree":
-            weights = ratio(weights, network.strengths[senders])
-        return rate * (weights if contact.rule in PAIR_RULES else np.sign(weights))
 
     def matrix(self, values: Values) -> sparse.csr_array:
         """Return the matrix whose entry [tail, head] is `counts` times the value of that kind."""
@@ -180,15 +229,17 @@ def unknown_factors(table: Process, network: Network) -> Scales:
 
 
 def _range(table: Process, network: Network, *, unknown: bool) -> Scales:
-    values: list[float] = []
-    for row in table.transitions:
-        rates, weights = [row.rate], [1.0]
-        if isinstance(row, Contact):
-            rates += [] if row.between_layers is None else [row.between_layers]
-            weights = _weights(row, network)
-        for rate in rates:
-            if isinstance(rate, Unknown) == unknown:
-                values += [value * weight for value in _numbers(rate) for weight in weights]
+    rates = [(row.rate, [1.0]) for row in table.spontaneous]
+    for row in table.contacts:
+        weights = _weight_range(row, network)
+        rates += [(rate, weights) for rate in (row.rate, row.between_layers) if rate is not None]
+    values = [
+        value * weight
+        for rate, weights in rates
+        if isinstance(rate, Unknown) == unknown
+        for value in _numbers(rate)
+        for weight in weights
+    ]
     values = [value for value in values if value > 0]
     return Scales(min(values, default=1.0), max(values, default=1.0))
 
@@ -199,10 +250,10 @@ def _numbers(rate: Rate) -> list[float]:
     return [rate.factor if isinstance(rate, Unknown) else float(rate)]
 
 
-def _weights(contact: Contact, network: Network) -> list[float]:
+def _weight_range(contact: Contact, network: Network) -> list[float]:
     weights = [1.0]
     if network.weights is not None and network.weights.size:
         weights = [float(network.weights.min()), float(network.weights.max())]
-    if contact.rule == "degree":
+    if RULES[contact.rule].per_strength:
         return [weights[0] / (float(network.strengths.max()) or 1.0), 1.0]
-    return weights if contact.rule == "edge" else [1.0]
+    return weights if RULES[contact.rule].weighted else [1.0]

@@ -36,7 +36,7 @@ from epitheory.meanfield.base.chains import (
     singletons,
     stationary,
 )
-from epitheory.meanfield.base.edges import contact_rates
+from epitheory.meanfield.base.edges import RULES, contact_rates
 from epitheory.meanfield.base.indexed_process import IndexedProcess, rate_at
 from epitheory.meanfield.base.interface import DiscreteMap, Equations
 from epitheory.meanfield.base.next_generation import (
@@ -53,7 +53,6 @@ from epitheory.meanfield.theories.qmf import ALMOST_ONE
 from epitheory.methods import MMCA
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Synchronous, Unknown
-from epitheory.processes.table import PAIR_RULES
 
 _MAX_ROWS_PER_STATE = 10
 
@@ -295,7 +294,7 @@ class _Fixed(Firing):
 
     def on_one_edge(self, contact: Contact) -> Floats:
         chances = contact_rates(contact, self.network).data
-        return chances / self._parallel if contact.rule in PAIR_RULES else chances
+        return chances / self._parallel if RULES[contact.rule].weighted else chances
 
     def along_edges(self, contacts: Sequence[Contact]) -> Floats:
         return -np.expm1(self._log_miss(contacts))
@@ -315,7 +314,7 @@ class _Fixed(Firing):
                     f"The probability of {contact.arrow} times an edge's weight is "
                     f"{chances.max():g}, which exceeds 1. Lower it, or scale the weights."
                 )
-            (per_edge if contact.rule in PAIR_RULES else per_entry)[:] += _log_not(chances)
+            (per_edge if RULES[contact.rule].weighted else per_entry)[:] += _log_not(chances)
         if self._trials is None:
             return per_entry + self._parallel * per_edge
         degrees = np.repeat(self.network.degrees, np.diff(self.network.indptr))

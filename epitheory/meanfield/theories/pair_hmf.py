@@ -39,14 +39,14 @@ from epitheory.meanfield.base.chains import (
     ratio,
     stationary,
 )
-from epitheory.meanfield.base.indexed_process import IndexedProcess, pair_moves, rate_at
+from epitheory.meanfield.base.edges import RULES, ContactRate
+from epitheory.meanfield.base.indexed_process import IndexedProcess, pair_moves
 from epitheory.meanfield.base.interface import Equations, OdeSystem
 from epitheory.meanfield.base.next_generation import NextGenerationMatrix, SojournTimes
 from epitheory.meanfield.solvers import PreparedTheory
 from epitheory.meanfield.theories.pqmf import why_no_pair_closure
 from epitheory.methods import HMF, PairHMF
 from epitheory.networks.network import Network
-from epitheory.processes.table import PAIR_RULES
 
 
 class PairHMFTheory(PreparedTheory[PairHMF]):
@@ -92,14 +92,15 @@ class PairHMFEquations(OdeSystem):
         self._others = np.maximum(degrees - 1, 0)
         self._stubs = ratio(degrees * classes.sizes, degrees @ classes.sizes)
         self._spontaneous = indexed.spontaneous(network)
-        shares = {
-            "edge": np.sign(degrees) * edge_weights(network).max(initial=0.0),
-            "degree": ratio(1.0, degrees),
-        }
-        self._sent = [
-            rate_at(r.contact.rate, network) * shares.get(r.contact.rule, np.sign(degrees))
+        weights, each = (
+            np.sign(degrees) * edge_weights(network).max(initial=0.0),
+            np.arange(len(classes)),
+        )
+        rates = (
+            ContactRate(r.contact, network, degrees * weights, classes.members)
             for r in indexed.reactions
-        ]
+        )
+        self._sent = [rate.along(each, each, weights) for rate in rates]
 
     @property
     def is_linearisable(self) -> bool:
@@ -240,7 +241,7 @@ class PairHMFEquations(OdeSystem):
 def _why_degrees_fail(indexed: IndexedProcess, network: Network) -> str | None:
     if network.is_annealed:
         return None
-    counts_edges = any(row.rule in PAIR_RULES for row in indexed.table.contacts)
+    counts_edges = any(RULES[row.rule].weighted for row in indexed.table.contacts)
     weights = edge_weights(network)
     traits = {
         "directions": network.directed,

@@ -61,7 +61,7 @@ from epitheory.meanfield.base.chains import (
     stationary,
     take,
 )
-from epitheory.meanfield.base.edges import Links
+from epitheory.meanfield.base.edges import RULES, Links
 from epitheory.meanfield.base.indexed_process import IndexedProcess, pair_moves
 from epitheory.meanfield.base.interface import Equations, OdeSystem
 from epitheory.meanfield.base.next_generation import (
@@ -75,7 +75,6 @@ from epitheory.meanfield.solvers.trajectory import ever_given_hazards, least_fix
 from epitheory.methods import QMF, PairQMF
 from epitheory.networks.eigen.operators import reached_from
 from epitheory.networks.network import Network
-from epitheory.processes.table import PAIR_RULES
 
 _CHUNK = 8192
 """So many pairs are solved at a time, which keeps the elimination in the cache."""
@@ -102,7 +101,7 @@ class PairQMFTheory(PreparedTheory[PairQMF]):
                 return (
                     "parallel_edges='edge' needs undirected edges, since each is a pair of its own."
                 )
-            if len({row.rule in PAIR_RULES for row in indexed.table.contacts}) > 1:
+            if len({RULES[row.rule].weighted for row in indexed.table.contacts}) > 1:
                 return (
                     "parallel_edges='edge' cannot mix rules that count edges with rules that do "
                     "not."

@@ -37,7 +37,7 @@ from epitheory.meanfield.base.chains import (
     singletons,
     stationary,
 )
-from epitheory.meanfield.base.edges import contact_rates, unweighted
+from epitheory.meanfield.base.edges import RULES, ContactRate, contact_rates
 from epitheory.meanfield.base.indexed_process import IndexedProcess, Reaction, rate_at
 from epitheory.meanfield.base.interface import Equations, OdeSystem
 from epitheory.meanfield.base.next_generation import (
@@ -52,7 +52,6 @@ from epitheory.meanfield.solvers.trajectory import ever_given_hazards, least_fix
 from epitheory.methods import QMF
 from epitheory.networks.network import Network
 from epitheory.processes import Contact
-from epitheory.processes.table import PAIR_RULES
 
 ALMOST_ONE = 1 - 2.0**-53
 """Stands in for a probability of 1 where the logarithm of its complement is taken."""
@@ -216,7 +215,7 @@ class Uncorrelated(Population):
         layers = network.layers
         if layers is None or network.is_annealed:
             layers = np.zeros(network.n_nodes, np.int32)
-        kinds = {row.rule in PAIR_RULES for row in indexed.table.contacts}
+        kinds = {RULES[row.rule].weighted for row in indexed.table.contacts}
         ends = {weighted: self._ends(layers, weighted) for weighted in sorted(kinds)}
         if detail == "mean":
             by_layer = classify(network.n_nodes, [layers])
@@ -237,27 +236,20 @@ class Uncorrelated(Population):
         network = self.network
         if network.is_annealed:
             return np.array([network.strengths] * 2)
-        matrix = network.adjacency() if weighted else unweighted(network)
+        matrix = network.adjacency() if weighted else network._matrix(np.ones(network.indices.size))
         in_layer = [(layers == layer).astype(np.float64) for layer in range(layers.max() + 1)]
         return np.array([side @ mask for side in (matrix, matrix.T) for mask in in_layer])
 
     def coupling(self, contact: Contact) -> Coupling:
         members, layers = self.classes.members, self._layers
-        out, into = np.split(self._weights[contact.rule in PAIR_RULES], 2)
+        out, into = np.split(self._weights[RULES[contact.rule].weighted], 2)
+        rate = ContactRate(contact, self.network, out.sum(axis=0), members)
         others = np.arange(len(out))[:, None]
         out_blocks, in_blocks = layers * len(out) + others, others * len(out) + layers
         totals = np.bincount(out_blocks.ravel(), (out * self.classes.sizes).ravel(), len(out) ** 2)
         into = ratio(into, totals[in_blocks])
-        rate = rate_at(contact.rate, self.network, members)
-        if contact.rule == "broadcast":
-            out = out * rate
-        elif contact.between_layers is None:
-            into = into * rate
-        else:
-            between = rate_at(contact.between_layers, self.network, members)
-            into = into * np.where(others == layers, rate, between)
-        if contact.rule == "degree":
-            out = ratio(out, np.split(self._weights[True], 2)[0].sum(axis=0))
+        into = into * np.where(others == layers, rate.receiving, rate.between_layers)
+        out = ratio(out * rate.sending, rate.divisor)
         classes = np.broadcast_to(np.arange(members.size), out.shape).ravel()
         size = (members.size, totals.size)
         return Coupling(
