@@ -1,4 +1,6 @@
-"""The fast paths of the theories, against the general ones and against SciPy."""
+"""The fast paths of the theories, against the general ones and closed forms."""
+
+import weakref
 
 import networkx as nx
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import integrate
 
 import epitheory as et
 from epitheory.meanfield.solvers import trajectory
-from epitheory.meanfield.solvers.trajectory import RungeKutta
+from epitheory.meanfield.theories.qmf import IndependentNodes
 from tests.meanfield import printed
 from tests.meanfield.graphs import DIRECTED, KARATE, LAYERS, WEIGHTED
 
@@ -53,33 +55,32 @@ def test_an_outbreak_grows_from_the_little_that_crosses_a_weak_edge():
     assert_allclose(ever[:5], 0.7968121300, rtol=1e-9)  # the root of z = 1 - exp(-2 z)
 
 
-def test_the_stepper_takes_the_steps_of_scipy_and_interpolates_as_it_does():
-    def slope(variables, out):
-        out[:] = variables[1], 3 * (1 - variables[0] ** 2) * variables[1] - variables[0]
-
-    def derivative(_, variables):
-        slope(variables, out := np.empty(2))
-        return out
-
-    problem = (0.0, np.array([2.0, 0.0]), 10.0)
-    options = {"rtol": 1e-7, "atol": 1e-9, "first_step": 0.5}  # so long that it is rejected
-    ours = RungeKutta(slope, *problem, **options)
-    theirs = integrate.DOP853(derivative, *problem, **options)
-    while theirs.status == "running":
-        ours.step(), theirs.step()
-        assert ours.t == pytest.approx(theirs.t, rel=1e-6)
-        within = ours.t - 0.3 * ours.step_size
-        found = ours.interpolant(np.array([1, 0]))(within)
-        assert_allclose(found, theirs.dense_output()(within)[::-1], atol=1e-9)
+def test_many_times_within_one_step_lie_on_the_logistic_curve():
+    times = np.linspace(0, 12, 2001)
+    found = et.trajectory(et.SIS(0.5), nx.complete_graph(5), method="mf", times=times, initial=0.01)
+    assert_allclose(found.prevalence, 0.5 / (1 + 49 * np.exp(-times)), atol=1e-9)
 
 
-def test_the_stepper_gives_up_at_a_singularity():
-    stepper = RungeKutta(
-        lambda y, out: np.square(y, out=out), 0.0, np.ones(1), 2.0, rtol=1e-6, atol=1e-6
-    )
-    while stepper.status == "running" and stepper.t < 2:
-        stepper.step()
-    assert (stepper.status, stepper.t) == ("failed", pytest.approx(1, rel=1e-5))
+def test_the_integrator_gives_up_at_a_singularity(monkeypatch):
+    monkeypatch.setattr(IndependentNodes, "derivative", lambda _, law: (law**2, {}))
+    with pytest.raises(et.ConvergenceError, match="beyond the time 1\\."):
+        et.trajectory(et.SIS(1.0), KARATE, method="mf", times=[2], initial="all")
+
+
+def test_a_replaced_solver_frees_its_arrays_without_the_garbage_collector(monkeypatch):
+    arrays, most = [], []
+
+    class Watched(integrate.DOP853):
+        def __init__(self, *problem, **options):
+            super().__init__(*problem, **options)
+            self.array = np.zeros(1)
+            arrays.append(weakref.ref(self.array))
+            most.append(sum(array() is not None for array in arrays))
+
+    monkeypatch.setattr(integrate, "DOP853", Watched)
+    et.trajectory(et.SIS(0.01), KARATE, method="qmf", times=[30], initial="all")
+    assert len(arrays) > 3  # the tolerance follows the infection down, each time with a new solver
+    assert max(most) == 1
 
 
 @pytest.mark.parametrize("weighted", [False, True])

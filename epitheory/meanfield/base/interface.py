@@ -78,11 +78,6 @@ class OdeSystem(Equations):
     def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
         """Return the time derivative of the variables, and the moves of the law."""
 
-    def write_derivative(self, variables: Floats, change: Floats) -> Moves:
-        """Like `derivative`, into an array that the caller holds."""
-        change[:], moves = self.derivative(variables)
-        return moves
-
     def ever_infected(self, law: Floats) -> Floats | None:
         """For a table of the shape of SIR, return who is ever infected, if there is a shortcut."""
         return None
@@ -94,14 +89,10 @@ class OdeSystem(Equations):
     def change(self, variables: Floats) -> Floats:
         return self.derivative(variables)[0]
 
-    @property
-    def law_size(self) -> int:
-        """How many of the first variables `law` needs."""
-        return self.indexed.n_states * len(self.classes)
-
     def law(self, variables: Floats) -> Floats:
         """Return the law, as a view."""
-        return variables[: self.law_size].reshape(self.indexed.n_states, -1)
+        n_states = self.indexed.n_states
+        return variables[: n_states * len(self.classes)].reshape(n_states, -1)
 
 
 class DiscreteMap(Equations):

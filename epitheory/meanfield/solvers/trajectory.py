@@ -5,7 +5,6 @@ they prove stiff by LSODA or BDF. A final size is the time integral of the flux 
 states, or for SIR the least fixed point of the equations for who is ever infected.
 """
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -14,7 +13,7 @@ from scipy import integrate, sparse
 
 from epitheory._errors import ConvergenceError
 from epitheory._progress import progress_bar
-from epitheory._types import Floats, Ints
+from epitheory._types import Floats
 from epitheory.meanfield.base.chains import Classes, Moves
 from epitheory.meanfield.base.edges import Scales
 from epitheory.meanfield.base.indexed_process import IndexedProcess
@@ -28,7 +27,9 @@ _ATOL = 1e-12
 VANISHED = 1e-100
 """A probability of being active below which the infection counts as gone."""
 _MAX_DENSE = 400
+"""Up to so many variables, an implicit step can afford a dense Jacobian."""
 _MAX_HIGH_ORDER = 5_000_000
+"""Beyond so many variables RK45 replaces DOP853, since it keeps about half as many copies."""
 
 
 _FINAL_RTOL = 1e-11
@@ -43,17 +44,6 @@ _SWEEP_RTOL = 1e-13
 _MAX_SWEEPS = 5000
 """Sweeps that settle within so many shrink each change enough to leave an error below 1e-10."""
 _NEGLIGIBLE = 1e-100
-
-
-_TABLEAU: Any = integrate.DOP853
-_STAGES = 12
-_WEIGHTS = np.zeros((_STAGES + 4, _STAGES + 5))
-"""Row s makes the point of stage s from the start of the step and the earlier slopes."""
-_WEIGHTS[:_STAGES, 1 : _STAGES + 1] = _TABLEAU.A
-_WEIGHTS[_STAGES, 1 : _STAGES + 1] = _TABLEAU.B
-_WEIGHTS[_STAGES + 1 :, 1:] = _TABLEAU.A_EXTRA
-_ERRORS = np.array([_TABLEAU.E5, _TABLEAU.E3])
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 10.0
 
 
 def trajectory_report(
@@ -95,8 +85,8 @@ def laws_in_time(
             return
         assert isinstance(equations, OdeSystem)
         integrator = Integrator(equations, law, times[-1], scales.slowest)
-        for time in times:
-            yield integrator.at(time, times[-1])
+        for law in integrator.laws_at(times):
+            yield law
             bar.update()
     if integrator.vanished_at is not None and equations.indexed.table.is_recurrent:
         notes.append(
@@ -180,28 +170,28 @@ class Integrator:
         self, system: OdeSystem, law: Floats, end: float, slowest: float, *, counting: bool = False
     ) -> None:
         self._system, self._end, self._slowest = system, end, slowest
-        self._variables = system.variables(law)
-        self._size = self._variables.size
+        variables = system.variables(law)
+        self._size = variables.size
         if counting:
-            self._variables = np.append(self._variables, law[system.indexed.active].sum(axis=0))
+            variables = np.append(variables, law[system.indexed.active].sum(axis=0))
         self._is_stiff, self._steps = False, 0
-        self._interpolant: Callable[[float], Floats] | None = None
-        self._law_entries = np.arange(system.law_size)
         self.vanished_at: float | None = None
-        self._restart(0.0, self._variables, None)
+        self._solver: Any
+        self._restart(0.0, variables, None)
 
-    def at(self, time: float, horizon: float) -> Floats:
-        """Return the law at `time`. The caller will go on until `horizon`."""
-        while self._solver.t < time:
-            self._step(horizon)
-        if time == self._solver.t:
-            return self._law(self._solver.y)
-        if self._interpolant is None:
-            if isinstance(self._solver, RungeKutta):
-                self._interpolant = self._solver.interpolant(self._law_entries)
-            else:
-                self._interpolant = self._solver.dense_output()
-        return self._law(self._interpolant(time))
+    def laws_at(self, times: Floats) -> Iterator[Floats]:
+        """Yield the law at each of these increasing times."""
+        done = 0
+        while done < times.size:
+            if times[done] == self._solver.t:
+                yield self._law(self._solver.y)
+                done += 1
+                continue
+            self._step(times[-1])
+            passed = int(np.searchsorted(times, self._solver.t))
+            if passed > done:
+                yield from map(self._law, map(self._solver.dense_output(), times[done:passed]))
+                done = passed
 
     def beyond(
         self, time: float, horizon: float, *, unless_below: float
@@ -219,23 +209,18 @@ class Integrator:
         with np.errstate(over="ignore", invalid="ignore"):  # in trial steps that get rejected
             message = self._solver.step()
         self._steps += 1
-        self._interpolant = None
         if self._solver.status == "failed" or not np.isfinite(self._solver.y).all():
             raise ConvergenceError(
                 f"The equations could not be integrated beyond the time {self._solver.t:g}. "
                 f"{message or 'They overflowed.'}"
             )
 
-    def _write_derivative(self, variables: Floats, change: Floats) -> None:
-        own = variables[: self._size]
-        moves = self._system.write_derivative(own, change[: self._size])
-        if variables.size > self._size:
-            change[self._size :] = activations(self._system.indexed, moves, self._system.law(own))
-
     def _derivative(self, _: float, variables: Floats) -> Floats:
-        change = np.empty(variables.size)
-        self._write_derivative(np.ascontiguousarray(variables), change)
-        return change
+        own = variables[: self._size]
+        change, moves = self._system.derivative(own)
+        if variables.size == self._size:
+            return change
+        return np.append(change, activations(self._system.indexed, moves, self._system.law(own)))
 
     def _jacobian(self, _: float, variables: Floats) -> sparse.csc_array:
         part = self._system.stiff_part(variables[: self._size])
@@ -270,16 +255,19 @@ class Integrator:
         if step is not None:
             options["first_step"] = min(step, self._end - time)
         solver: Any
-        derivative: Any = self._derivative
         if not self._is_stiff and variables.size <= _MAX_HIGH_ORDER:
-            solver, derivative = RungeKutta, self._write_derivative
+            solver = integrate.DOP853
         elif not self._is_stiff:
             solver = integrate.RK45
         elif variables.size <= _MAX_DENSE:
             solver, options["first_step"] = integrate.LSODA, options["first_step"] / 100
         else:
             solver, options["jac"] = integrate.BDF, self._jacobian
-        self._solver: Any = solver(derivative, time, variables, self._end, **options)
+        if step is not None:
+            # SciPy's solvers refer to themselves, so the old one would keep its many copies of the
+            # variables until the garbage collector runs.
+            vars(self._solver).clear()
+        self._solver = solver(self._derivative, time, variables, self._end, **options)
 
 
 def activations(indexed: IndexedProcess, moves: Moves, law: Floats) -> Floats:
@@ -289,89 +277,3 @@ def activations(indexed: IndexedProcess, moves: Moves, law: Floats) -> Floats:
         if before not in indexed.active and after in indexed.active:
             flux += rate * law[before]
     return flux
-
-
-class RungeKutta:
-    """Steps like a solver of SciPy's, for equations that do not depend on the time.
-
-    ``slope(variables, out)`` writes the derivative into `out`.
-    """
-
-    def __init__(
-        self,
-        slope: Callable[[Floats, Floats], None],
-        time: float,
-        variables: Floats,
-        end: float,
-        *,
-        rtol: float,
-        atol: float,
-        first_step: float | None = None,
-    ) -> None:
-        self.t, self.y, self.status = time, variables, "running"
-        self.step_size: float | None = None
-        self._slope, self._end, self._rtol, self._atol = slope, end, rtol, atol
-        # The start of the step, and then the slopes, so that each stage is a single product.
-        self._rows = np.empty((len(_WEIGHTS) + 1, variables.size))
-        self._point = np.empty(variables.size)
-        slope(variables, self._rows[_STAGES + 1])
-        if first_step is None:
-            speed = float(np.abs(self._rows[_STAGES + 1]).max())
-            first_step = 0.01 / speed if speed else math.inf
-        self._next_step = first_step
-
-    def step(self) -> str | None:
-        """Advance by one accepted step, or set `status` and say why that failed."""
-        rows, most = self._rows, _MOST_FACTOR
-        rows[0], rows[1] = self.y, rows[_STAGES + 1]
-        while self._next_step > 10 * math.ulp(self.t):
-            reached = min(self.t + self._next_step, self._end)
-            step, variables = reached - self.t, np.empty(self.y.size)
-            self._stages(step, range(1, _STAGES), self._point)
-            self._stages(step, range(_STAGES, _STAGES + 1), variables)
-            error = step * self._error(variables)
-            factor = _SAFETY * error ** (-1 / 8) if error else math.inf
-            if error < 1:
-                self.t, self.y, self.step_size = reached, variables, step
-                self._next_step = step * min(factor, most)
-                return None
-            self._next_step = step * (factor if factor > _LEAST_FACTOR else _LEAST_FACTOR)  # or NaN
-            most = 1.0
-        self.status = "failed"
-        return "The step fell below the spacing of floats."
-
-    def interpolant(self, watched: Ints) -> Callable[[float], Floats]:
-        """Return these variables as a function of the time, within the last step."""
-        step, end = self.step_size, self.t
-        assert step is not None
-        self._stages(step, range(_STAGES + 1, len(_WEIGHTS)), self._point)
-        rows = self._rows.take(watched, axis=1)
-        start, slopes = rows[0], step * rows[1:]
-        rise = self.y[watched] - start
-        cubic = [start, rise, slopes[0] - rise, 2 * rise - slopes[0] - slopes[_STAGES]]
-        coefficients = np.vstack((*cubic, _TABLEAU.D @ slopes))
-
-        def at(time: float) -> Floats:
-            left = float(end - time) / step
-            done, both = 1 - left, (1 - left) * left
-            terms = (1, done, both, both * done, both**2, both**2 * done, both**3, both**3 * done)
-            return np.asarray(np.dot(terms, coefficients))
-
-        return at
-
-    def _stages(self, step: float, stages: range, point: Floats) -> None:
-        weights = step * _WEIGHTS
-        weights[:, 0] = 1.0
-        for stage in stages:
-            np.dot(weights[stage, : stage + 1], self._rows[: stage + 1], out=point)
-            self._slope(point, self._rows[stage + 1])
-
-    def _error(self, variables: Floats) -> float:
-        """Return the error of a step for each unit of its length, over the tolerance."""
-        scale = np.maximum(np.abs(self.y), np.abs(variables), out=self._point)
-        scale *= self._rtol
-        scale += self._atol
-        errors = _ERRORS @ self._rows[1 : _STAGES + 2]
-        errors /= scale
-        fifth, third = (float(error @ error) for error in errors)
-        return fifth / math.sqrt((fifth + 0.01 * third) * scale.size) if fifth else 0.0

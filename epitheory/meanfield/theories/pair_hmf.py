@@ -212,10 +212,6 @@ class PairHMFEquations(OdeSystem):
     def _state(self, variables: Floats) -> Floats:
         return variables.reshape(self.indexed.n_states**2, -1)
 
-    @property
-    def law_size(self) -> int:
-        return self.indexed.n_states**2 * (len(self.classes) + 1)
-
     def law(self, variables: Floats) -> Floats:
         n = self.indexed.n_states
         return variables.reshape(n, n, -1)[..., :-1].sum(axis=1)  # type: ignore[no-any-return]

@@ -291,16 +291,12 @@ class PairQMFEquations(OdeSystem):
         return variables[n_states * len(self.classes) :].reshape(n_states**2, self._kinds.size)
 
     def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
-        change = np.empty(variables.size)
-        return change, self.write_derivative(np.ascontiguousarray(variables), change)
-
-    def write_derivative(self, variables: Floats, change: Floats) -> Moves:
         from epitheory.meanfield.theories.pqmf_kernels import BLOCK, node_drift, pair_drift
 
         order, moves, spontaneous, ends, counts = self._kernel_tables
+        variables, change = np.ascontiguousarray(variables), np.zeros(variables.size)
         pairs, totals = self._pairs(variables), spontaneous.copy()
         forces = self._forces(pairs)
-        change.fill(0.0)
         node_drift(self.law(variables), forces, ends, counts, moves, totals, self.law(change))
         pair_drift(
             pairs,
@@ -314,7 +310,7 @@ class PairQMFEquations(OdeSystem):
             self._pairs(change),
             np.empty(BLOCK),
         )
-        return defaultdict(float, zip(order, totals, strict=True))
+        return change, defaultdict(float, zip(order, totals, strict=True))
 
     def ever_infected(self, law: Floats) -> Floats | None:
         links = self._links
