@@ -7,7 +7,7 @@ from typing import TypeVar
 from epitheory._errors import UnsolvedError
 from epitheory._initial import Start
 from epitheory._types import Floats
-from epitheory.meanfield.theories import equivalent_method, theory_of, why_unsupported
+from epitheory.meanfield.theories import equivalent_method, theory_of, why_refused, why_unsupported
 from epitheory.methods import Method
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
@@ -49,8 +49,8 @@ def steady_states(
     given = [process.at(rate) for rate in rates]  # a bad rate is refused before any work
     theory = None
     for rate, known in zip(rates, given, strict=True):
-        # A rate of zero can change the shape of the table, and so what a theory can take.
-        if reason := why_unsupported("steady_state", known, network, method):
+        # A rate of zero can change the shape of the table, and a large probability can pass 1.
+        if reason := why_refused("steady_state", known, network, method):
             yield UnsolvedError(reason)
             continue
         theory = theory or theory_of(process, network, method)

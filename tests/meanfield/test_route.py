@@ -1,4 +1,4 @@
-"""Steady states along a list of rates, against one question for each rate."""
+"""The way from a method to its theory, and steady states along a list of rates."""
 
 import networkx as nx
 import pytest
@@ -111,6 +111,21 @@ def test_a_rate_that_changes_the_shape_of_the_table_yields_the_refusal(method):
     assert isinstance(refused, UnsolvedError)
     alone = et.steady_state(et.SIRS(0.5, waning=1.0), KARATE, method=method)
     assert found.prevalence == pytest.approx(alone.prevalence, abs=1e-8)
+
+
+def test_a_probability_that_a_weight_lifts_above_1_yields_the_refusal():
+    heavy = et.Network.from_edges([0], [1], labels="ab", weights=[3.0])
+    refused, found = along(et.Synchronous(et.SIS(recovery=0.5)), heavy, "mmca", [0.5, 0.1])
+    assert "exceeds 1" in str(refused)
+    assert found.prevalence == 0  # 3 * 0.1 < 0.5
+
+
+def test_a_method_without_listed_equations_is_refused():
+    class Unlisted(et.QMF):
+        key = "unlisted"
+
+    with pytest.raises(ValueError, match="No equations"):
+        et.threshold(et.SIS(), KARATE, method=Unlisted())
 
 
 def test_a_negative_rate_is_refused_before_the_first_answer():

@@ -16,6 +16,7 @@ from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import SIRS, SIS, Process, Unknown
 from epitheory.processes.discrete import AnyProcess
+from epitheory.processes.structure import classify
 from epitheory.results import Threshold
 
 _STUDIED = (MF, HMF, PairHMF, QMF, PairQMF, RDMP, Memory)
@@ -103,26 +104,19 @@ class Indicators:
 
 def _relative_waning(process: Process) -> float | None:
     """Return waning over recovery if the table has the shape of SIS or SIRS, whatever its names."""
-    states = process.states
-    if len(states) > 3 or len(process.contacts) != 1 or not process.is_markovian:
+    epidemic = classify(process)
+    if epidemic is None or epidemic.name not in ("SIS", "SIRS") or epidemic.has_spare_states:
         return None
-    (contact,) = process.contacts
-    rates = {(move.source, move.target): move.rate for move in process.spontaneous}
-    infected, susceptible = process.infected[0], states[0]
-    immune = [state for state in states[1:] if state != infected]
-    cycle = list(zip((infected, *immune), (*immune, susceptible), strict=True))
+    contact, moves = epidemic.infection, [m for m in (epidemic.recovery, epidemic.waning) if m]
+    numbers = [float(move.rate) for move in moves if isinstance(move.rate, Real)]
     if (
-        (contact.source, contact.target, contact.by) != (susceptible, infected, infected)
-        or (contact.rule, contact.by_becomes, contact.between_layers) != ("edge", None, None)
+        not process.is_markovian
+        or (contact.rule, contact.between_layers) != ("edge", None)
         or not isinstance(contact.rate, Real | Unknown)
-        or len(process.infected) > 1
-        or set(rates) != set(cycle)
+        or len(numbers) < len(moves)
     ):
         return None
-    numbers = [float(rate) for move in cycle if isinstance(rate := rates[move], Real)]
-    if len(numbers) < len(cycle) or not all(numbers):
-        return None
-    return numbers[1] / numbers[0] if immune else math.inf
+    return numbers[1] / numbers[0] if epidemic.waning else math.inf
 
 
 def cautions(process: AnyProcess, network: NetworkLike) -> dict[str, tuple[str, ...]]:

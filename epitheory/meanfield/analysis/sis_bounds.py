@@ -17,12 +17,13 @@ from epitheory._rates import node_rates
 from epitheory._support import check_rates
 from epitheory._types import Floats
 from epitheory.meanfield.base.edges import contact_rates
-from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.base.next_generation import scaled
 from epitheory.networks.convert import as_network
 from epitheory.networks.eigen.perron import perron_mode
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Process
+from epitheory.processes.structure import classify
+from epitheory.processes.table import PAIR_RULES
 
 
 def qmf_bounds(process: Process, network: NetworkLike) -> tuple[Floats, Floats]:
@@ -167,24 +168,25 @@ def product_closure(
 def _sis_rates(process: Process, network: Network) -> tuple[sparse.csr_array, Floats]:
     """Return the rates of infection [u, v] and of recovery, or refuse another kind of table."""
     check_rates(process, network, unknown=False)
-    indexed = IndexedProcess(process.table)
+    epidemic = classify(process) if isinstance(process, Process) else None
     if not (
-        isinstance(process, Process)
+        epidemic
+        and epidemic.name == "SIS"
+        and epidemic.infection.rule in PAIR_RULES
         and process.is_markovian
-        and indexed.has_pair_rules
-        and [reaction[1:] for reaction in indexed.reactions] == [(0, 1, 1, 1)]
-        and [step[:2] for step in indexed.steps] == [(1, 0)]
     ):
         raise ValueError(
             f"This result is for SIS in continuous time, with contacts along edges; {process.name} "
             "is not of that shape. Use steady_state or trajectory."
         )
-    recovery = node_rates(indexed.steps[0][2], network)
+    assert epidemic.recovery is not None
+    recovery = node_rates(epidemic.recovery.rate, network)
     if not recovery.all():
         raise ValueError("This result needs every node to recover. Give positive recovery rates.")
-    return contact_rates(process.contacts[0], network), recovery
+    return contact_rates(epidemic.infection, network), recovery
 
 
 def _seeds(initial: Initial, process: Process, network: Network) -> Floats:
     start = resolve_start(initial, process, network, whole_nodes=False)
-    return np.asarray(start.probabilities(len(process.states))[1])
+    infected = process.states.index(process.infected[0])
+    return np.asarray(start.probabilities(len(process.states))[infected])

@@ -160,7 +160,7 @@ def singletons(n_items: int) -> Classes:
     return Classes(items, items, np.ones(n_items))
 
 
-def classify(n_items: int, columns: Iterable[NDArray[Any]]) -> Classes:
+def classes_of(n_items: int, columns: Iterable[NDArray[Any]]) -> Classes:
     """Group the items that agree in every column."""
     of = None
     for column in columns:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from epitheory._types import Floats, Indices, Ints
-from epitheory.meanfield.base.chains import Classes, Values, classify, ratio, singletons, take
+from epitheory.meanfield.base.chains import Classes, Values, classes_of, ratio, singletons, take
 from epitheory.meanfield.base.indexed_process import IndexedProcess, rate_at
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process, Unknown
@@ -147,9 +147,9 @@ class Links:
             columns.append(network.layers.astype(np.float64))
         weights = [self._out, self._in] if network.directed else [self._out]
         by_link = [weight for weight in weights if isinstance(weight, np.ndarray)]
-        nodes = classify(network.n_nodes, columns)
+        nodes = classes_of(network.n_nodes, columns)
         ends = [nodes.of[self.tails], nodes.of[self.heads]] if len(nodes) > 1 else []
-        return classify(len(self), [*by_link, *ends])
+        return classes_of(len(self), [*by_link, *ends])
 
     def ends_of_kinds(self) -> tuple[Ints, Ints]:
         """Return the tail and the head of one link of each kind."""

@@ -12,6 +12,7 @@ from epitheory.meanfield.base.chains import Moves, Values, add, no_moves, statio
 from epitheory.networks.network import Network
 from epitheory.processes import Contact, Process
 from epitheory.processes.rates import Rate, is_zero
+from epitheory.processes.structure import classify
 from epitheory.processes.table import PAIR_RULES, reachable
 
 
@@ -84,13 +85,13 @@ class IndexedProcess:
 
     @property
     def is_sir(self) -> bool:
-        """Whether the table has the shape of SIR, with contacts along edges, and all recover."""
+        """Whether this is SIR with I as state 1, contacts along edges, and recovery everywhere."""
+        epidemic = classify(self.table)
         return (
-            self.has_pair_rules
-            and self.active == [1]
-            and [reaction[1:] for reaction in self.reactions] == [(0, 1, 1, 1)]
-            and len(self.steps) == 1
-            and self._arrows(everywhere=True) == [(1, 2)]
+            epidemic is not None
+            and (epidemic.name, epidemic.infected) == ("SIR", 1)
+            and self.has_pair_rules
+            and bool(self._arrows(everywhere=True))
         )
 
     @property

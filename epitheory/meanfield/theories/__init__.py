@@ -16,8 +16,8 @@ Where an equation differs from the printed one, docs/misprints.md says why.
 
 from typing import Any
 
+from epitheory._support import why_undeclared
 from epitheory._types import Question
-from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.solvers import PreparedTheory
 from epitheory.meanfield.theories.hmf import HMFTheory
 from epitheory.meanfield.theories.memory import MemoryTheory
@@ -29,7 +29,6 @@ from epitheory.meanfield.theories.qmf import QMFTheory
 from epitheory.meanfield.theories.rdmp import RDMPTheory
 from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Memory, Method, PairHMF, PairQMF
 from epitheory.networks.network import Network
-from epitheory.processes import Process, Synchronous
 from epitheory.processes.discrete import AnyProcess
 
 THEORIES: dict[type[Method], type[PreparedTheory[Any]]] = {
@@ -55,29 +54,24 @@ def theory_of(process: AnyProcess, network: Network, method: Method) -> Prepared
     return THEORIES[type(method)](process, network, method)
 
 
+def why_refused(
+    question: Question, process: AnyProcess, network: Network, method: Method
+) -> str | None:
+    """Like `why_unsupported`, for a problem not yet compared with the method's declaration."""
+    problem = (question, process, network, method)
+    return why_undeclared(*problem) or why_unsupported(*problem)
+
+
 def why_unsupported(
     question: Question, process: AnyProcess, network: Network, method: Method
 ) -> str | None:
-    """Say why the theory cannot answer; None if it can."""
-    if question == "lifespan":
-        return "A theory has no fluctuations, so in it an infection never ends at a finite time."
-    if not isinstance(process, Process | Synchronous):
-        return "No theory describes this kind of process."
-    if isinstance(method, MMCA) and not isinstance(process, Synchronous):
-        return "It is a theory of discrete time, for a Synchronous process."
-    if isinstance(process, Synchronous) and not isinstance(method, MMCA):
-        return "It is a theory of continuous time."
-    if not process.table.is_markovian:
-        return "It assumes that all waits are exponential."
-    if network.is_annealed and any(r.between_layers is not None for r in process.table.contacts):
-        return "An annealed network has no fixed edges to carry a rate between layers."
+    """Say why the theory cannot answer a problem that its method declares; None if it can."""
     if type(method) not in THEORIES:
-        return "It is not a mean-field theory."
+        return "No equations are listed for it."
     theory = THEORIES[type(method)](process, network, method)
-    return theory.why_unsupported(question) or _why_no_theory(question, theory.indexed)
-
-
-def _why_no_theory(question: Question, indexed: IndexedProcess) -> str | None:
+    if reason := theory.why_unsupported(question):
+        return reason
+    indexed = theory.indexed
     if question == "threshold" and not indexed.has_disease_free_state:
         return (
             "A threshold needs a disease-free state at rest, but here it has contacts of its own, "

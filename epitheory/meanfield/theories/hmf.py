@@ -25,7 +25,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from epitheory.meanfield.base.chains import classify
+from epitheory.meanfield.base.chains import classes_of
 from epitheory.meanfield.base.edges import contact_rates
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.base.interface import Equations
@@ -59,7 +59,7 @@ class Correlated(Population):
         super().__init__(network)
         degrees = [network.degrees, network.in_degrees]
         layers = [] if network.layers is None else [network.layers]
-        self.classes = classes = classify(
+        self.classes = classes = classes_of(
             network.n_nodes, [*degrees, *layers, *indexed.rate_columns(network)]
         )
         self._averaging = sparse.csr_array(

@@ -25,7 +25,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from epitheory._rates import node_rates
+from epitheory._rates import largest_probability, node_rates
 from epitheory._types import Floats, Indices, Ints, Question
 from epitheory.meanfield.base.chains import (
     Moves,
@@ -52,7 +52,7 @@ from epitheory.meanfield.solvers.threshold import Limits
 from epitheory.meanfield.theories.qmf import ALMOST_ONE
 from epitheory.methods import MMCA
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Synchronous, Unknown
+from epitheory.processes import Contact, Synchronous
 
 _MAX_ROWS_PER_STATE = 10
 
@@ -81,16 +81,9 @@ class MMCATheory(PreparedTheory[MMCA]):
         return MMCAEquations(indexed, firing, reinfection=self.process.reinfection)
 
     def limits(self) -> Limits:
-        return super().limits()._replace(highest=_largest_probability(self.process, self.network))
-
-
-def _largest_probability(process: Synchronous, network: Network) -> float:
-    """Return the value of the unknown at which the first probability reaches 1."""
-    table, firing = process.table, firing_on(network, process.trials)
-    slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
-    for at_one, at_zero in zip(table.at(1.0).contacts, table.at(0.0).contacts, strict=True):
-        slopes.append((firing.on_one_edge(at_one) - firing.on_one_edge(at_zero)).max(initial=0.0))
-    return float(1 / max(slopes))
+        return (
+            super().limits()._replace(highest=largest_probability(self.process.table, self.network))
+        )
 
 
 class Cause(NamedTuple):
@@ -259,10 +252,6 @@ class Firing(ABC):
         self.network, self._trials = network, trials
 
     @abstractmethod
-    def on_one_edge(self, contact: Contact) -> Floats:
-        """Return the chance that the contact fires on one edge of each entry."""
-
-    @abstractmethod
     def along_edges(self, contacts: Sequence[Contact]) -> Floats:
         """Return the chance that at least one of the contacts fires, for each entry."""
 
@@ -292,10 +281,6 @@ class _Fixed(Firing):
         self._parallel = 1 if network.multiplicities is None else network.multiplicities
         self._known: dict[tuple[Cause, ...], dict[int, sparse.csr_array]] = {}
 
-    def on_one_edge(self, contact: Contact) -> Floats:
-        chances = contact_rates(contact, self.network).data
-        return chances / self._parallel if RULES[contact.rule].weighted else chances
-
     def along_edges(self, contacts: Sequence[Contact]) -> Floats:
         return -np.expm1(self._log_miss(contacts))
 
@@ -306,15 +291,14 @@ class _Fixed(Firing):
         return Coupling(self.network._matrix(by_entry))
 
     def _log_miss(self, contacts: Sequence[Contact]) -> Floats:
+        """Return, for each entry, the logarithm of the chance that none of the contacts fires."""
         per_edge, per_entry = (np.zeros(self.network.indices.size) for _ in range(2))
         for contact in contacts:
-            chances = self.on_one_edge(contact)
-            if chances.max(initial=0.0) > 1 + 1e-12:
-                raise ValueError(
-                    f"The probability of {contact.arrow} times an edge's weight is "
-                    f"{chances.max():g}, which exceeds 1. Lower it, or scale the weights."
-                )
-            (per_edge if RULES[contact.rule].weighted else per_entry)[:] += _log_not(chances)
+            chances = contact_rates(contact, self.network).data
+            if RULES[contact.rule].weighted:
+                per_edge += _log_not(chances / self._parallel)
+            else:
+                per_entry += _log_not(chances)
         if self._trials is None:
             return per_entry + self._parallel * per_edge
         degrees = np.repeat(self.network.degrees, np.diff(self.network.indptr))
@@ -362,13 +346,10 @@ class _Annealed(Firing):
         if trials is not None:
             self._tried = self._tried * _hit(1.0, 1, network.degrees, trials)
 
-    def on_one_edge(self, contact: Contact) -> Floats:
-        return node_rates(contact.rate, self.network)
-
     def along_edges(self, contacts: Sequence[Contact]) -> Floats:
         misses = np.zeros(self.network.n_nodes)
         for contact in contacts:
-            misses += _log_not(self.on_one_edge(contact))
+            misses += _log_not(node_rates(contact.rate, self.network))
         return -np.expm1(misses)
 
     def at_receivers(self, by_node: Values) -> Values:

@@ -31,7 +31,7 @@ from epitheory.meanfield.base.chains import (
     Moves,
     Values,
     add,
-    classify,
+    classes_of,
     drift,
     jacobian,
     no_moves,
@@ -87,7 +87,7 @@ class PairHMFEquations(OdeSystem):
 
     def __init__(self, indexed: IndexedProcess, network: Network) -> None:
         edges = network.degrees if indexed.has_pair_rules else np.diff(network.indptr)
-        self.indexed, self.classes = indexed, (classes := classify(network.n_nodes, [edges]))
+        self.indexed, self.classes = indexed, (classes := classes_of(network.n_nodes, [edges]))
         self._degrees = degrees = edges[classes.members].astype(np.float64)
         self._others = np.maximum(degrees - 1, 0)
         self._stubs = ratio(degrees * classes.sizes, degrees @ classes.sizes)
@@ -240,11 +240,7 @@ def _why_degrees_fail(indexed: IndexedProcess, network: Network) -> str | None:
     counts_edges = any(RULES[row.rule].weighted for row in indexed.table.contacts)
     weights = edge_weights(network)
     traits = {
-        "directions": network.directed,
         "unequal weights": counts_edges and (weights < (1 - 1e-12) * weights.max(initial=0)).any(),
-        "rates between layers": any(
-            row.between_layers is not None for row in indexed.table.contacts
-        ),
         "rates by node": indexed.has_node_rates,
         "parallel edges that count for some contacts only": (
             network.multiplicities is not None and counts_edges and not indexed.has_pair_rules

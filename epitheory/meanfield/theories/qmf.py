@@ -30,7 +30,7 @@ from epitheory.meanfield.base.chains import (
     Moves,
     Values,
     add,
-    classify,
+    classes_of,
     drift,
     jacobian,
     ratio,
@@ -218,7 +218,7 @@ class Uncorrelated(Population):
         kinds = {RULES[row.rule].weighted for row in indexed.table.contacts}
         ends = {weighted: self._ends(layers, weighted) for weighted in sorted(kinds)}
         if detail == "mean":
-            by_layer = classify(network.n_nodes, [layers])
+            by_layer = classes_of(network.n_nodes, [layers])
             ends = {kind: by_layer.spread(by_layer.means(rows)) for kind, rows in ends.items()}
         columns = [layers, *(row for rows in ends.values() for row in rows)]
         if detail == "degree":
@@ -226,7 +226,7 @@ class Uncorrelated(Population):
         self.classes = (
             singletons(network.n_nodes)
             if detail == "node"
-            else classify(network.n_nodes, [*columns, *indexed.rate_columns(network)])
+            else classes_of(network.n_nodes, [*columns, *indexed.rate_columns(network)])
         )
         self._layers = layers[self.classes.members]
         self._weights = {kind: rows[:, self.classes.members] for kind, rows in ends.items()}

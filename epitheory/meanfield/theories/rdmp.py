@@ -43,6 +43,7 @@ from epitheory.meanfield.base.next_generation import (
 )
 from epitheory.meanfield.solvers import PreparedTheory
 from epitheory.methods import QMF, RDMP
+from epitheory.processes.structure import sole_infection
 from epitheory.results import Threshold
 
 
@@ -52,20 +53,14 @@ class RDMPTheory(PreparedTheory[RDMP]):
     on_annealed = QMF()
 
     def why_unsupported(self, question: Question) -> str | None:
-        indexed = self.indexed
-        if len(indexed.reactions) == len(indexed.active) == 1:
-            (r,) = indexed.reactions
-            infects = r.source == 0 and r.target == r.by == r.by_becomes == indexed.active[0]
-            if infects and indexed.has_pair_rules and indexed.table.is_recurrent:
-                return (
-                    None
-                    if indexed.has_disease_free_state
-                    else "It has no infection without a neighbour."
-                )
-        return (
-            "It takes tables like SIS and SIRS: one active state, one contact along edges that "
-            "leads to it, and a way back to the susceptible state."
-        )
+        if sole_infection(self.process.table) is None or not self.process.table.is_recurrent:
+            return (
+                "It takes tables like SIS and SIRS: one active state, one contact along edges that "
+                "leads to it, and a way back to the susceptible state."
+            )
+        if not self.indexed.has_disease_free_state:
+            return "It has no infection without a neighbour."
+        return None
 
     @cached_property
     def _links(self) -> Links:

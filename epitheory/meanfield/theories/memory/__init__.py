@@ -43,6 +43,7 @@ from epitheory.meanfield.theories.pqmf import PairQMFEquations
 from epitheory.methods import QMF, Memory
 from epitheory.networks.eigen.perron import mode_notes
 from epitheory.processes import Unknown
+from epitheory.processes.structure import classify
 from epitheory.results import Estimate, SteadyState, Threshold, Trajectory
 
 if TYPE_CHECKING:
@@ -66,7 +67,8 @@ class MemoryTheory(PreparedTheory[Memory]):
 
     def why_unsupported(self, question: Question) -> str | None:
         indexed, network, method = self.indexed, self.network, self.method
-        if not _has_one_cycle(indexed):
+        epidemic = classify(indexed.table)
+        if epidemic is None or epidemic.name not in ("SIS", "SIRS") or epidemic.has_spare_states:
             return (
                 "It takes tables like SIS and SIRS: one infected state, one contact along edges "
                 "that leads to it, and a way back to the susceptible state through at most one "
@@ -78,8 +80,6 @@ class MemoryTheory(PreparedTheory[Memory]):
             )
         if network.is_annealed:
             return None
-        if network.directed:
-            return "It needs undirected edges."
         size = (method.stages * (indexed.n_states - 1) + 1) ** 2 * network.n_edges
         if question == "trajectory" and size > _MAX_REFINED_VARIABLES:
             return (
@@ -191,19 +191,6 @@ class _RefinedPairs(PairQMFEquations):
 
     def steady_variables(self, unknowns: Floats) -> Floats:
         return unknowns
-
-
-def _has_one_cycle(indexed: IndexedProcess) -> bool:
-    if not (len(indexed.reactions) == len(indexed.active) == 1 and indexed.has_pair_rules):
-        return False
-    (contact,), (infected,) = indexed.reactions, indexed.active
-    immune = sorted(set(range(1, indexed.n_states)) - {infected})
-    way_back = sorted(zip([infected, *immune], [*immune, 0], strict=True))
-    return (
-        contact[1:] == (0, infected, infected, infected)
-        and len(immune) <= 1
-        and sorted(step[:2] for step in indexed.steps) == way_back
-    )
 
 
 def _clocks(indexed: IndexedProcess, method: Memory) -> tuple[Clock, Clock | None]:
