@@ -22,10 +22,10 @@ Moves: TypeAlias = defaultdict[tuple[int, int], Values]
 """The rate from one state to another."""
 
 LEAK = 1e-60
-"""A rate back to the start that alters no digit, and yet lets elimination handle any chain."""
+"""A rate from every state to state 0. It alters no digit, but elimination never divides by 0."""
 
 FOREVER = 1e40
-"""A time so long that only `LEAK` ends it."""
+"""A mean sojourn time above this is infinite but for `LEAK`."""
 
 
 def no_moves() -> Moves:
@@ -57,7 +57,7 @@ def stationary(moves: Moves, n_states: int, n_chains: int) -> Floats:
 
 
 def leaky_stationary(moves: Moves, n_states: int, n_chains: int) -> Floats:
-    """Like `stationary`, but a transient state keeps a trace, on which one can still condition."""
+    """Like `stationary`, but a transient state keeps a tiny probability, to condition on."""
     laws = np.empty((n_states, n_chains))
     for state, weight in enumerate(_weights(moves, n_states)):
         laws[state] = weight

@@ -138,7 +138,7 @@ class Links:
 
     @cached_property
     def kinds(self) -> Classes:
-        """Links are of one kind if every rate is the same along them and at their ends."""
+        """Classes of links that have the same rates, along them and at their ends."""
         network, contacts = self.network, self._indexed.table.contacts
         columns = self._indexed.rate_columns(network)
         if any(RULES[row.rule].per_strength for row in contacts):

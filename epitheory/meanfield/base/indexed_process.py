@@ -27,7 +27,7 @@ class Reaction(NamedTuple):
 
 
 class IndexedProcess:
-    """The numbered states and rows of a table."""
+    """A table with numbered states: `reactions` are its contacts, `steps` its spontaneous rows."""
 
     def __init__(self, table: Process) -> None:
         number = table.states.index
@@ -101,7 +101,7 @@ class IndexedProcess:
 
     @property
     def has_disease_free_state(self) -> bool:
-        """Whether nothing stirs the disease-free state, and only active nodes activate others."""
+        """Whether the disease-free state is absorbing, and only active nodes activate others."""
         active = set(self.active)
         if any(before not in active and after in active for before, after, _ in self.steps):
             return False
@@ -134,12 +134,13 @@ class IndexedProcess:
 
     @property
     def depletes(self) -> bool:
-        """Whether infection takes nodes out of play for good that would otherwise stay in it."""
+        """Whether infection can lead to a state from which no infection follows, as death does."""
         arrows = [*self._arrows(), *self.changes]
         in_play = reachable(self.active, [(after, before) for before, after in arrows])
         return bool(self.healthy & in_play and reachable(self.active, arrows) - in_play)
 
     def _arrows(self, everywhere: bool = False) -> list[tuple[int, int]]:
+        """Return the spontaneous changes; with `everywhere`, only those that every node makes."""
         return [
             (before, after)
             for before, after, rate in self.steps

@@ -1,4 +1,4 @@
-"""What the solvers need from a theory, once every rate is a number."""
+"""The interface of a theory's equations: what the solvers need, once every rate is a number."""
 
 from abc import ABC, abstractmethod
 
@@ -14,7 +14,9 @@ from epitheory.meanfield.base.next_generation import NextGenerationMatrix
 class Equations(ABC):
     """One theory for one table on one network.
 
-    A *law* holds the probability of [state, class of nodes].
+    A *law* holds the probability of [state, class of nodes]. The *variables* are all that evolves
+    in time: the law, and any pair probabilities or messages. The *unknowns* are the fewer numbers
+    that determine a steady state, such as the probabilities of being infected.
     """
 
     indexed: IndexedProcess
@@ -35,15 +37,18 @@ class Equations(ABC):
 
     @abstractmethod
     def guess(self) -> Floats:
-        """Return unknowns of the steady state, in rows of like size, for much infection."""
+        """Return unknowns with much infection, in rows whose entries have like sizes."""
 
     @abstractmethod
     def update(self, unknowns: Floats) -> Floats:
-        """Let everything settle while `unknowns` are held; the steady state is a fixed point."""
+        """Return the unknowns of the chains' stationary laws under the forces of `unknowns`.
+
+        The steady state is a fixed point of this map.
+        """
 
     @abstractmethod
     def settled(self, unknowns: Floats) -> Floats:
-        """Return the law that goes with these unknowns."""
+        """Return the stationary law under the forces of these unknowns."""
 
     def cleared(self, unknowns: Floats, extinct: float) -> Floats:
         """Return the unknowns, rid of an infection that is below `extinct` and cannot come back.
@@ -53,7 +58,7 @@ class Equations(ABC):
         return unknowns
 
     def steady_variables(self, unknowns: Floats) -> Floats:
-        """Return the variables that go with these unknowns."""
+        """Return the stationary variables under the forces of these unknowns."""
         return self.settled(unknowns).ravel()
 
     def variables(self, law: Floats) -> Floats:

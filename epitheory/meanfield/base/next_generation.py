@@ -12,7 +12,7 @@ from epitheory.meanfield.base.indexed_process import IndexedProcess
 
 
 class NextGenerationMatrix:
-    """What one infection at u causes at v.
+    """The mean number of infections that one at u causes at v, near the disease-free state.
 
     Parameters
     ----------
@@ -21,11 +21,11 @@ class NextGenerationMatrix:
     activity
         Turns the leading pattern into each node's probability of being infected, unscaled.
     backtracks
-        False if the eigenvalue is that of the walks that never return along their last edge.
+        False if the eigenvalue is that of the non-backtracking matrix with these weights.
     """
 
     worth_predicting = False
-    """Whether the matrix is large and symmetric, and its eigenvector moves with the rate."""
+    """Whether rough eigenproblems pay: the matrix is large, symmetric and not linear in rate."""
     scales: Values = 1.0
     """The eigenvector times these is the *pattern*, which moves less with the rate."""
 

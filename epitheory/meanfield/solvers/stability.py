@@ -1,4 +1,8 @@
-"""A search for a disturbance that grows, since Newton's method also finds unstable states."""
+"""Linear stability of a steady state, since Newton's method also finds unstable ones.
+
+Arnoldi's method estimates the eigenvalues z of the Jacobian, from central differences of the
+equations. A disturbance grows if Re z > 0, or in discrete time if |1 + z| > 1.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -125,7 +125,7 @@ def _endemic(equations: Equations, unknowns: Floats, notes: tuple[str, ...]) -> 
     if law[indexed.active].max() < _EXTINCT:
         return None
     found = Steady(law, notes, unknowns=unknowns)
-    # In SIS infection only ever helps infection, and waves need a delayed negative feedback.
+    # The equations of SIS are cooperative, and waves need a delayed negative feedback.
     like_sis = indexed.n_states == 2 and indexed.changes == [(0, 1)] and indexed.partners == [1]
     if not unknowns.size or (like_sis and isinstance(equations, OdeSystem)):
         return found
@@ -152,7 +152,7 @@ def _spreads(equations: Equations) -> tuple[bool | None, tuple[str, ...]]:
 
 
 def _other_states(indexed: IndexedProcess) -> tuple[str, ...]:
-    """Warn where a rare infection's dying out need not be the whole story."""
+    """Give a note if an endemic state may be stable although a rare infection dies out."""
     one_target = len({before for before, _ in indexed.changes}) <= 1
     if one_target and indexed.touches_only_healthy and set(indexed.partners) <= set(indexed.active):
         return ()
@@ -163,6 +163,7 @@ def _other_states(indexed: IndexedProcess) -> tuple[str, ...]:
 
 
 def _iterated(update: Update, unknowns: Floats, sweeps: int) -> Floats:
+    """Apply the map, damped, at most so many times."""
     for _ in range(sweeps):
         updated = update(unknowns)
         if _is_small(updated - unknowns, unknowns, 1e-5):
@@ -211,7 +212,7 @@ def _newton(equations: Equations, update: Update, unknowns: Floats, *, may_die_o
 
 
 def _is_idle(equations: Equations, unknowns: Floats, *successors: Floats) -> bool:
-    """Tell whether all that still moves is the forces on a state that no node is in.
+    """Tell whether only the forces on a state that no node is in have not converged.
 
     Those are ratios of vanishing probabilities, which need not converge and change nothing.
     """

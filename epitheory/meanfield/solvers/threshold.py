@@ -32,10 +32,9 @@ _NOISE = 1e-9
 """An eigenvalue must pass 1 by this much to show that there is a threshold at all."""
 _MAX_SHORTCUTS = _MAX_PREDICTIONS = 12
 _HUGE = 700.0
-
-
+"""Stands in for an infinite logarithm of an eigenvalue."""
 _FAR = 1e7
-"""The search goes this far beyond the given rates."""
+"""The search goes this factor beyond the given rates."""
 
 
 class Limits(NamedTuple):
@@ -86,7 +85,7 @@ def neighbour_degree(network: Network) -> float:
 def no_threshold(
     process: AnyProcess, method: Method, always_grows: bool, highest: float
 ) -> Threshold:
-    """An infinite rate means that the infection never spreads, and 0 that it always does."""
+    """Return an infinite rate if the infection never spreads, and 0 if it always does."""
     unknown = "probability" if isinstance(process, Synchronous) else "rate"
     note = (
         f"There is no {method.title} threshold: a rare infection "
@@ -116,7 +115,8 @@ def leading_mode(generation: NextGenerationMatrix, start: Floats | None = None) 
 class Search:
     """Finds where the leading eigenvalue of `generation_at(rate)` is 1, with few eigenproblems.
 
-    Rates and eigenvalues are held as logarithms, in which most problems are straight lines.
+    A *point* is the logarithm of a rate, and a *growth* that of the eigenvalue. In these most
+    problems are straight lines.
     """
 
     def __init__(
@@ -216,7 +216,7 @@ class Search:
         return point, 100 * RTOL
 
     def _nearer(self, point: float, generation: NextGenerationMatrix, vector: Floats) -> float:
-        """Return where `vector` would just persist, or failing that a step in that direction."""
+        """Return where the Rayleigh quotient of `vector` is 1, or else a step towards that."""
         quotient, length = generation.form(vector), float(vector @ vector)
         if quotient > 0:
             root = self._frozen_root(point, _log(quotient / length), vector, quotient)

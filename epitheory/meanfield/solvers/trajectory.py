@@ -31,14 +31,12 @@ _MAX_DENSE = 400
 _MAX_HIGH_ORDER = 5_000_000
 """Beyond so many variables RK45 replaces DOP853, since it keeps about half as many copies."""
 
-
 _FINAL_RTOL = 1e-11
 _MAX_STEPS = 1_000_000
 _MAX_DOUBLINGS = 40
 _NO_END = (
     "The outbreak did not come to an end, so its final size is not known. Ask for a trajectory."
 )
-
 
 _SWEEP_RTOL = 1e-13
 _MAX_SWEEPS = 5000
@@ -117,7 +115,7 @@ def ever_active(equations: Equations, law: Floats, scales: Scales) -> Floats:
     while time < end:
         time, law, ever = integrator.beyond(time, 2 * time, unless_below=_FINAL_RTOL * before.max())
         tolerance = _FINAL_RTOL * ever.max()
-        # Where nodes stay active for good, as in SI, only a long quiet spell shows the end.
+        # Where nodes stay active for good, as in SI, only a long time without change shows the end.
         quiet = time > patience and np.abs(ever - before).max() < 100 * tolerance
         if quiet or law[equations.indexed.active].max() < tolerance:
             return np.clip(ever, 0, 1)
@@ -149,7 +147,7 @@ def ever_given_hazards(law: Floats, hazards: Floats) -> Floats:
 
 
 def least_fixed_point(ever: Floats, sweep: Callable[[Floats], Floats]) -> Floats | None:
-    """Rise from the seeds to the least fixed point, or return None if that is too slow."""
+    """Iterate from the seeds up to the least fixed point, or return None if that is too slow."""
     for _ in range(_MAX_SWEEPS):
         ever, before = sweep(ever), ever
         # Node by node, since a tiny chance beyond a weak edge can still grow into an outbreak.
@@ -196,7 +194,7 @@ class Integrator:
     def beyond(
         self, time: float, horizon: float, *, unless_below: float
     ) -> tuple[float, Floats, Floats]:
-        """Step past `time`, or until so little is active; return the time, law and counts."""
+        """Step past `time`, or until activity is below the bound; return time, law and counts."""
         while self._solver.t < time and self._level(self._solver.y) >= unless_below:
             self._step(horizon)
         return self._solver.t, self._law(self._solver.y), self._solver.y[self._size :].copy()

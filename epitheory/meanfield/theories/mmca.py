@@ -3,7 +3,7 @@
 Here w_ij and mu are probabilities per step. For SIS, Eqs. (138) and (139) of arruda2018 are
 
     q_i = prod_j (1 - w_ij rho_j),
-    rho_i <- 1 - q_i + (1 - mu) rho_i q_i                with reinfection within a step,
+    rho_i <- 1 - q_i + (1 - mu) rho_i q_i                with reinfection within a step, as printed,
     rho_i <- (1 - rho_i) (1 - q_i) + (1 - mu) rho_i      without.
 
 If a node j draws one of its k_j edges in each of n trials, their Eq. (140) is

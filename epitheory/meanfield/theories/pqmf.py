@@ -79,7 +79,6 @@ from epitheory.networks.network import Network
 _CHUNK = 8192
 """So many pairs are solved at a time, which keeps the elimination in the cache."""
 
-
 MAX_LINK_ENTRIES = 50_000_000
 _LARGE = 2000
 _MAX_TRANSMISSIONS = 1e4
@@ -326,9 +325,7 @@ class PairQMFEquations(OdeSystem):
         for rates, move in zip(spontaneous, order, strict=True):
             rates[:] = self._spontaneous.get(move, 0.0)
         moves = np.array(order, dtype=np.int64).reshape(-1, 2)
-        ends: Any = self._ends.astype(
-            np.uint32
-        )  # unsigned, so that no index is tested for its sign
+        ends: Any = self._ends.astype(np.uint32)  # so that no index is tested for its sign
         return order, moves, spontaneous, ends, np.ones(self._kinds.size) * self._counts
 
     def stiff_part(self, variables: Floats) -> sparse.coo_array:
@@ -390,7 +387,7 @@ def pair_generation(indexed: IndexedProcess, links: Links) -> NextGenerationMatr
 
 
 class _OnNodes(NextGenerationMatrix):
-    """The problem on the nodes. A search asks for many quadratic forms, but for few matrices."""
+    """The problem on the nodes: a is `onward`, b `returned`. Its matrix is formed on demand."""
 
     def __init__(
         self,
@@ -418,7 +415,7 @@ class _OnNodes(NextGenerationMatrix):
 
 
 class _Balanced(_OnNodes):
-    """The same, with what returns to a node moved to the other side and divided out symmetrically.
+    """The same problem, rescaled: M - D becomes (1 + D)^(-1/2) M (1 + D)^(-1/2), for diagonal D.
 
     The eigenvalue is still 1 at the threshold. But hubs no longer have large negative diagonal
     entries, which would stretch the spectrum and so double the work of finding its top.
@@ -477,7 +474,7 @@ def _transmissions(
 def _on_links(
     links: Links, sojourns: SojournTimes, direct: Floats, echo: Floats
 ) -> NextGenerationMatrix:
-    """Keep one unknown for each link, where solving the pairs is unsafe. Nothing is subtracted."""
+    """Return the problem for m itself, for where a and b lose accuracy or do not exist."""
     n_entries, n_links = len(direct), len(links)
     needed = 2 * n_entries**2 * int((np.diff(links.indptr).astype(np.int64) ** 2).sum())
     if needed > MAX_LINK_ENTRIES:

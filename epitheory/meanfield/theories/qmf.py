@@ -1,6 +1,6 @@
 """Quenched mean-field theory (QMF), in which nodes are independent.
 
-For SIS, Eq. (91) of arruda2018, with the threshold of their Eq. (100) if w = lambda A:
+For SIS, Eq. (91) of arruda2018, with the threshold from their Eq. (100) if w = lambda A:
 
     d rho_i / dt = (1 - rho_i) sum_j w_ij rho_j - mu rho_i,        lambda_c = mu / Lambda_1(A).
 
@@ -90,12 +90,14 @@ class IndependentNodes(OdeSystem):
         self._onward = population.onward_share() if onward_only else 1.0
 
     def _reach(self, reaction: Reaction) -> Values:
+        """Return the share of a sender's edges along which the reaction can happen."""
         infects = (
             reaction.source not in self.indexed.active and reaction.target in self.indexed.active
         )
         return self._onward if infects else 1.0
 
     def _moves(self, law: Floats) -> Moves:
+        """Return each class's rates: the spontaneous ones, plus the forces that this law exerts."""
         moves, sizes = self._spontaneous.copy(), self.classes.sizes
         for r, coupling, rate in zip(
             self.indexed.reactions, self._couplings, self._rates, strict=True
@@ -122,8 +124,11 @@ class IndependentNodes(OdeSystem):
             if r.by in indexed.healthy and r.by_becomes in indexed.active:
                 entry = indexed.entries.index(r.by_becomes)
                 pathways.append(Pathway(r.source, entry, coupling.transposed(), 1.0, healthy[r.by]))
-        stirred = any(before in indexed.active for before, _ in indexed.changes)
-        sojourns = SojournTimes(indexed, self._moves(healthy) if stirred else self._spontaneous)
+        # Contacts with the disease-free neighbours may shorten a lone infection.
+        ends_by_contact = any(before in indexed.active for before, _ in indexed.changes)
+        sojourns = SojournTimes(
+            indexed, self._moves(healthy) if ends_by_contact else self._spontaneous
+        )
         matrix, activity = next_generation(sojourns, pathways, self.classes.sizes)
         return NextGenerationMatrix(matrix, lambda vector: self.classes.spread(activity(vector)))
 

@@ -8,7 +8,7 @@ a = 1, ..., K, of which each but the last ends at the rate gamma_a:
     R_a -> R_{a+1} (gamma_a),    S_a -> S_{a+1} (gamma_a).
 
 In SIS recovery leads to S_1. Summed over the stages this is the original process. Its pairs are
-closed as in `pqmf`, so the force on a susceptible node now depends on its stage:
+closed as in `pqmf`, so the force on a susceptible node depends on its stage:
 
     m_{j->i}^a = w_ij [S_a I]_ij / [S_a]_i,        F_i^a = sum_j m_{j->i}^a.
 
@@ -164,7 +164,7 @@ class MemoryTheory(PreparedTheory[Memory]):
         n_states, order = clock.indexed.n_states, clock.table_order
         refined = np.zeros((order.size, self.network.n_nodes))
         refined[-n_states:] = first[clock.origins[-n_states:]]
-        # Implicit steps are dear with so many states, so slow waning alone must not call for them.
+        # With so many states implicit steps are costly, so slow waning alone must not start them.
         scales = known_rates(clock.indexed.table, self.network)._replace(slowest=clock.recovery)
         for law in laws_in_time(
             self.equations(IndexedProcess(clock.table)), refined[order], times, scales, notes

@@ -11,7 +11,7 @@ from epitheory.processes import Process, Spontaneous
 from epitheory.processes.table import Transition
 
 _PACE = 2 / 3
-"""The rate of the last tick, over that of recovery.
+"""The rate at which the last stage is entered, over that of recovery.
 
 A force that fades as exp(-t) is best fitted by steps whose density is exp(-2 t / 3).
 """
@@ -38,7 +38,7 @@ class Clock:
 
     @property
     def n_stages(self) -> int:
-        """K."""
+        """The number of stages, K."""
         return self.rates.size + 1
 
     @cached_property
@@ -117,7 +117,7 @@ class Clock:
 
 
 def leaving_rates(indexed: IndexedProcess) -> list[float]:
-    """Return the rate at which a node leaves each state unprompted."""
+    """Return the rate at which a node leaves each state spontaneously."""
     rates = [0.0] * indexed.n_states
     for before, _, rate in indexed.steps:
         rates[before] = float(rate)  # type: ignore[arg-type]

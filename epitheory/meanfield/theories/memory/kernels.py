@@ -130,7 +130,7 @@ def sweep(
     infected given that this side is susceptible in that stage; and then the law of the second
     node given that the first is infected. `totals` is the force on [node, stage], and `rates` is
     the rate at which each side is infected by the other. `steps` has each state's rate of entry
-    from the state before and from the one before that, and its rate of leaving unprompted.
+    from the state before and from the one before that, and its rate of spontaneous exit.
     `stages` is the stage of each susceptible state, and -1 for the others. Unless `laws` is empty,
     it gets the unnormalised law of [first state, second state, pair]. `work` is zero, by
     [`BUFFERS` times the states, `WIDTH`].

@@ -4,9 +4,10 @@ Each connected component of the network, a `Part`, has its own. On it, `Sweeps` 
 updates every pair once, `Solver` iterates that map with Anderson's acceleration, and `Stationary`
 joins the answers of the parts.
 
-A *point* is the unknowns of `sweep` as one vector, with one spare entry at its end. As the
-prevalence vanishes, only the unknowns of the last stage vanish with it. A point holds their
-logarithms, so that no iteration can settle on zero or on a mode that changes sign.
+A *point* is the unknowns of `sweep` as one vector, with one spare entry at its end for the
+logarithm of the threshold. As the prevalence vanishes, only the unknowns of the last stage vanish
+with it. A point holds their logarithms, so that no iteration can settle on zero or on a mode that
+changes sign.
 """
 
 import math
@@ -37,13 +38,11 @@ from epitheory.networks.network import Network
 RARE = 1e-40
 """A size of the last stage's unknowns at which the map is homogeneous of degree one in them."""
 _SOURCE = 1e-13
-"""Infection from outside, relative to the mean force. It bounds the decay into far corners."""
+"""Infection from outside, relative to the mean force. It keeps remote logarithms bounded."""
 _STATES_PER_CALL = 20_000_000
-
 
 _DEPTH = 20
 _HISTORY_BYTES = 1_500_000_000
-
 
 _ROUNDING = 1e-14
 _CRITICAL = 1e-10
@@ -164,7 +163,7 @@ class Sweeps:
         self._totals = np.zeros((part.n_nodes, n_stages))
         self._work = aligned_zeros(BUFFERS * clock.origins.size)
         stages = sorted({0, n_stages // 2, n_stages - 1})
-        self._telling = [side * n_stages + stage for side in range(2) for stage in stages]
+        self._sampled_rows = [side * n_stages + stage for side in range(2) for stage in stages]
 
     def rows(self, point: Floats) -> Floats:
         """Return a view by [unknown, pair]."""
@@ -175,8 +174,10 @@ class Sweeps:
         return self.rows(point)[self._last]
 
     def sample(self, point: Floats) -> Floats:
-        """Return a few stages and the spare entry. Neighbouring stages tell much the same."""
-        return np.append(self.rows(point)[self._telling], point[-1] * math.sqrt(self._shape[1]))
+        """Return a few stages and the spare entry, since neighbouring stages are nearly equal."""
+        return np.append(
+            self.rows(point)[self._sampled_rows], point[-1] * math.sqrt(self._shape[1])
+        )
 
     def first_point(self, like: Floats | None = None) -> Floats:
         """Return an even infection, or one `like` these [side, stage, pair] of another clock."""
@@ -321,6 +322,7 @@ class Solver:
         self.point, self._is_warm = sweeps.first_point(like), like is not None
 
     def _iterate(self, step: Step, unit: float, what: str) -> None:
+        """Move `point` to a fixed point of `step`, looking further ahead the longer that takes."""
         point, depth, waited = self.point, 0, 0
         anderson = Anderson(point.size, self.sweeps.sample(point).size)
         for _ in range(_MAX_SWEEPS):
@@ -357,13 +359,13 @@ class Solver:
         )
 
     def growth(self, unknown: float) -> float:
-        """Return roughly, but with a sure sign, the logarithm of a rare infection's growth."""
+        """Return the logarithm of a rare infection's growth factor: rough, but right in sign."""
         self.sweeps.rates, growth = self.sweeps.part.at(unknown), 0.0
 
         def step(point: Floats) -> tuple[Floats, float]:
             nonlocal growth
             image, growth = self.sweeps.rare_image(point)
-            # Growth is borne out by the solution that follows, but decay is the last word.
+            # A later solution checks a growth. Nothing checks a decay, so it needs more digits.
             tolerance = min(growth / 3, 0.3) if growth > 0 else min(-growth / 10, 0.01)
             return image, max(tolerance, _CRITICAL / 10)
 
