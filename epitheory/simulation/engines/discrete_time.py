@@ -20,10 +20,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epitheory._jit import folded, internal
-from epitheory._rates import node_rates
+from epitheory._rates import largest_probability as largest_probability
+from epitheory._rates import node_rates, why_probability_exceeds_one
 from epitheory._types import Floats, Indices, Ints, Mask
 from epitheory.networks.network import Network
-from epitheory.processes import Contact, Process, Spontaneous, Unknown
+from epitheory.processes import Contact, Process, Spontaneous
 from epitheory.processes.discrete import Asynchronous, Discrete, Synchronous
 from epitheory.processes.table import PAIR_RULES
 from epitheory.simulation.engines.event_log import (
@@ -133,33 +134,6 @@ class DiscreteTime(NamedTuple):
     """Room in which to draw one node's stubs."""
     idle: Ints
     """For `is_time_to_check`."""
-
-
-def why_probability_exceeds_one(table: Process, network: Network) -> str | None:
-    """Say if a weight lifts the probability of a contact in discrete time above 1."""
-    for contact in table.at(0.0).contacts:
-        if (largest := _weighted_chances(contact, network).max(initial=0.0)) > 1 + 1e-12:
-            return (
-                f"On its heaviest edge {contact.arrow} has the probability {largest:.4g} per "
-                "step, so lower the probability or scale the weights down."
-            )
-    return None
-
-
-def largest_probability(table: Process, network: Network) -> float:
-    """Return the value of the unknown at which, in discrete time, something becomes certain."""
-    slopes = [rate.factor for rate in table.rates if isinstance(rate, Unknown)]
-    for off, on in zip(table.at(0.0).contacts, table.at(1.0).contacts, strict=True):
-        growth = _weighted_chances(on, network) - _weighted_chances(off, network)
-        slopes.append(growth.max(initial=0.0))
-    return 1 / max(slopes)
-
-
-def _weighted_chances(contact: Contact, network: Network) -> Floats:
-    """Return the probability on each stub; nothing if no weight scales it."""
-    if network.weights is None or contact.rule not in PAIR_RULES:
-        return np.zeros(0)
-    return stub_rates(contact, network)
 
 
 def discrete_time_maker(
