@@ -9,6 +9,7 @@ from ._errors import ConvergenceError as ConvergenceError
 from ._errors import ConvergenceWarning as ConvergenceWarning
 from .comparison import Comparison as Comparison
 from .comparison import compare as compare
+from .comparison import scan as scan
 from .loading import load as load
 from .methods import HMF as HMF
 from .methods import MF as MF

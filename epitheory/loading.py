@@ -5,13 +5,13 @@ from pathlib import Path
 
 from epitheory import results
 from epitheory._output import PathLike
-from epitheory.comparison import Comparison
+from epitheory.comparison import Comparison, PhaseCurve, PhaseDiagram
 from epitheory.results import Result
 from epitheory.results.encoding import FORMAT, decode
 
 
-def load(path: PathLike) -> Result | Comparison:
-    """Return the result or comparison that ``save`` wrote to `path`, in any release so far.
+def load(path: PathLike) -> Result | Comparison | PhaseDiagram:
+    """Return what ``save`` wrote to `path`, in any release so far.
 
     Examples
     --------
@@ -30,7 +30,7 @@ def load(path: PathLike) -> Result | Comparison:
         is_newer = document["format"] > FORMAT
         if not is_newer:
             classes = [getattr(results, name) for name in results.__all__]
-            found = decode(document["result"], [*classes, Comparison])
+            found = decode(document["result"], [*classes, Comparison, PhaseCurve, PhaseDiagram])
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{damaged} ({type(error).__name__}: {error}).") from None
     if is_newer:
@@ -38,6 +38,6 @@ def load(path: PathLike) -> Result | Comparison:
             f"{path} has format {document['format']}, and this release reads up to {FORMAT}. "
             "Upgrade epitheory."
         )
-    if not isinstance(found, Result | Comparison):
+    if not isinstance(found, Result | Comparison | PhaseDiagram):
         raise ValueError(f"{damaged}.")
     return found

@@ -6,10 +6,10 @@ import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
@@ -24,6 +24,31 @@ _DASHES = ("--", "-.", ":", "-")
 _NEAR_PEAK = 0.2
 _ROUGH = 3.0
 """A point is drawn faintly if its relative error is so many times the best near the top."""
+
+
+_UNRELAXED = "#B2182B"
+
+
+class Susceptibility(NamedTuple):
+    """A curve to draw, with the stretches of rates that did not relax and its other peaks."""
+
+    rates: Floats
+    values: Floats
+    errors: Floats
+    relaxed: Mask | None = None
+    unresolved: Sequence[tuple[float, float]] = ()
+    other_peaks: Sequence[float] = ()
+
+
+class Series(NamedTuple):
+    """One method's values in one panel of a phase diagram. With `errors`, they are points."""
+
+    rates: Floats
+    values: Floats
+    converged: Mask
+    errors: Floats | None = None
+    starts: tuple[Floats, Floats] | None = None
+    """What the high and the low starts gave."""
 
 
 class _InlineFigure(Figure):
@@ -49,7 +74,8 @@ def save_figure(figure: Figure, path: PathLike | None) -> Figure:
     """Write the figure if there is a path, and return it."""
     if path is not None:
         suffix = check_plot_path(path)
-        with replacing(path) as draft:
+        # Journals refuse Matplotlib's default, the fonts of Type 3.
+        with replacing(path) as draft, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             figure.savefig(draft, format=suffix, dpi=160)
     return figure
 
@@ -90,21 +116,25 @@ def plain_log_ticks(axis: Axis) -> None:
 
 def susceptibility_figure(
     title: str,
-    curves: Mapping[str, tuple[Floats, Floats, Floats]],
+    curves: Mapping[str, Susceptibility],
     marks: Mapping[str, tuple[float, float]],
 ) -> Figure:
-    """Draw curves of (rates, values, errors), and a vertical line for each (rate, error)."""
+    """Draw the curves, and a vertical line for each (rate, error)."""
     figure, axes = new_axes(title, "rate", "susceptibility" if curves else "")
     entries: list[tuple[object, str]] = []
     shown = [rate for rate, _ in marks.values() if 0 < rate < math.inf]
-    for (name, (rates, values, errors)), grey in zip(
-        curves.items(), itertools.cycle(("0", "0.55"))
-    ):
-        if errors.any():
-            entries += _measured_points(axes, name, grey, rates, values, errors)
+    for (name, curve), grey in zip(curves.items(), itertools.cycle(("0", "0.55"))):
+        rates, values = curve.rates, curve.values
+        if curve.errors.any():
+            entries += _measured_points(axes, name, grey, curve)
         else:
             entries.append((axes.plot(rates, values, lw=1.2, color=grey)[0], name))
-        shown += list(rates[values >= _NEAR_PEAK * values.max(initial=0)])
+        if curve.other_peaks:
+            heights = [0.98] * len(curve.other_peaks)
+            at_top = axes.get_xaxis_transform()
+            (line,) = axes.plot(curve.other_peaks, heights, "v", color=grey, transform=at_top)
+            entries.append((line, "other peaks"))
+        shown += [*rates[values >= _NEAR_PEAK * values.max(initial=0)], *curve.other_peaks]
     styles = zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES))
     for name, (rate, error) in marks.items():
         if not 0 < rate < math.inf:
@@ -128,22 +158,95 @@ def susceptibility_figure(
 
 
 def _measured_points(
-    axes: Axes, name: str, colour: str, rates: Floats, values: Floats, errors: Floats
+    axes: Axes, name: str, colour: str, curve: Susceptibility
 ) -> list[tuple[object, str]]:
-    """Draw the precise points in front of a search's rough ones, and return their legend."""
-    high = (values >= values.max() / 2) & (values > 0) & (errors > 0)
+    """Draw the precise points in front of the rough and the unrelaxed, and return their legend."""
+    rates, values, errors = curve[:3]
+    relaxed = np.ones(values.size, dtype=bool) if curve.relaxed is None else curve.relaxed
+    high = relaxed & (values >= values[relaxed].max(initial=0) / 2) & (values > 0) & (errors > 0)
     rough = np.zeros(values.size, dtype=bool)
     if high.any():
         rough = errors > _ROUGH * (errors[high] / values[high]).min() * values
     styles: list[tuple[Mask, str, dict[str, Any]]] = [
-        (~rough, name, {"ms": 4.5, "lw": 1.2, "color": colour, "zorder": 3}),
-        (rough, f"{name}, rough", {"ms": 3, "lw": 0.7, "color": "0.7", "mfc": "1", "zorder": 1}),
+        (relaxed & ~rough, name, {"ms": 4.5, "lw": 1.2, "color": colour, "zorder": 3}),
+        (
+            relaxed & rough,
+            f"{name}, rough",
+            {"ms": 3, "lw": 0.7, "color": "0.6", "mfc": "1", "zorder": 1},
+        ),
     ]
-    return [
+    entries: list[tuple[object, str]] = [
         (axes.errorbar(rates[kept], values[kept], errors[kept], fmt="o", **style), text)
         for kept, text, style in styles
         if kept.any()
     ]
+    if not relaxed.all():
+        (crosses,) = axes.plot(rates[~relaxed], values[~relaxed], "x", ms=4.5, color=_UNRELAXED)
+        shades = [
+            axes.axvspan(low, high, color=_UNRELAXED, alpha=0.1, lw=0, zorder=0)
+            for low, high in curve.unresolved
+        ]
+        entries.append(((*shades[:1], crosses), "not relaxed"))
+    return entries
+
+
+def phase_figure(title: str, x_label: str, panels: Mapping[str, Mapping[str, Series]]) -> Figure:
+    """Draw panels one above another, named by their y label, with one legend of their series."""
+    figure = _InlineFigure(figsize=(6.6, 1.2 + 2.4 * len(panels)), layout="constrained")
+    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    lines = zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES))
+    markers = zip(itertools.cycle(("0", "0.5")), itertools.cycle("osD"))
+    styles = {
+        name: next(lines if series.errors is None else markers)
+        for name, series in next(iter(panels.values())).items()
+    }
+    legend: dict[str, object] = {}
+    for axes, letter, (y_label, panel) in zip(column, "ab", panels.items(), strict=False):
+        for name, series in panel.items():
+            legend = _draw_series(axes, name, series, *styles[name]) | legend
+        axes.set_ylabel(y_label)
+        axes.set_ylim(bottom=0)
+        axes.spines[["top", "right"]].set_visible(False)
+        if len(panels) > 1:
+            axes.text(0.02, 0.98, f"({letter})", va="top", transform=axes.transAxes)
+    column[0].set_title(textwrap.fill(title, 55), parse_math=False, fontsize="medium")
+    column[-1].set_xlabel(x_label, parse_math=False)
+    names = [*styles, *(name for name in legend if name not in styles)]
+    add_legend(column[0], [(legend[name], name) for name in names])
+    figure.align_ylabels()
+    return figure
+
+
+def _draw_series(
+    axes: Axes, name: str, series: Series, colour: str, style: str
+) -> dict[str, object]:
+    """Draw what converged as a line or as points, and the rest apart; return their legend."""
+    rates, values, good, errors, starts = series
+    drawn: dict[str, object] = {}
+    if errors is None:
+        drawn[name] = axes.plot(rates, np.where(good, values, np.nan), ls=style, color=colour)[0]
+    else:
+        drawn[name] = axes.errorbar(
+            rates[good], values[good], errors[good], fmt=style, ms=3.5, lw=1, color=colour, zorder=3
+        )
+    if (bad := ~good & np.isfinite(values)).any():
+        spread = None if errors is None else errors[bad]
+        drawn[f"{name},\nnot converged"] = axes.errorbar(
+            rates[bad], values[bad], spread, fmt="x", ms=4.5, lw=0.8, color=_UNRELAXED, zorder=3
+        )
+        for text, marker, by_start in zip(("high", "low"), "v^", starts or (), strict=False):
+            (drawn[f"{text} starts"],) = axes.plot(
+                rates[bad], by_start[bad], marker, ms=4, mfc="none", mew=0.7, color=_UNRELAXED
+            )
+    return drawn
+
+
+def ranks_figure(title: str, activity: Floats) -> Figure:
+    """Draw the activity of the nodes, from the most active down."""
+    ranks, lines = np.arange(1.0, activity.size + 1), {"activity": np.sort(activity)[::-1]}
+    figure = lines_figure(title, "rank of node", "activity", ranks, lines)
+    figure.axes[0].set_xscale("log")
+    return figure
 
 
 def lines_figure(

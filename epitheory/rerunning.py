@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import Any, TypeVar, cast
 
 from epitheory import processes, questions
-from epitheory.comparison import Comparison, compare
+from epitheory.comparison import Comparison, PhaseDiagram, compare, scan
 from epitheory.methods import METHODS
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.results import Result
 from epitheory.results.provenance import plain
 
-_Answer = TypeVar("_Answer", bound=Result | Comparison)
+_Answer = TypeVar("_Answer", bound=Result | Comparison | PhaseDiagram)
 
 _PARTS = ("Process", "Contact", "Spontaneous", "Unknown", "Fixed", "Gamma", "Weibull")
 _CLASSES: dict[str, Any] = {
@@ -24,7 +24,7 @@ _BY_LABEL = ("rate", "between_layers", "initial")
 
 
 def rerun(result: _Answer, network: NetworkLike) -> _Answer:
-    """Compute a result or a comparison again, with the same process, options and seed.
+    """Compute a result, comparison or scan again, with the same process, options and seed.
 
     A saved result holds all but the network, of which it keeps the origin and a hash. With the
     versions in its provenance, the numbers come out the same unless ``max_seconds`` cut it short.
@@ -36,8 +36,8 @@ def rerun(result: _Answer, network: NetworkLike) -> _Answer:
     >>> rerun(threshold(SIS(), star, method="qmf"), star).rate
     0.25
     """
-    if not isinstance(result, Result | Comparison) or not result.provenance.question:
-        raise ValueError("rerun takes what a question or compare returned, or what load read.")
+    if not isinstance(result, Result | Comparison | PhaseDiagram) or not result.provenance.question:
+        raise ValueError("rerun takes what a question, compare or scan returned, or load read.")
     record, network = result.provenance, as_network(network)
     if network.fingerprint != record.network["hash"]:
         notes = "".join(f" {note}" for note in record.network["notes"])
@@ -48,9 +48,11 @@ def rerun(result: _Answer, network: NetworkLike) -> _Answer:
         )
     rebuild = _Rebuilder(network)
     process = rebuild(record.process)
-    if isinstance(result, Comparison):
+    if isinstance(result, Comparison | PhaseDiagram):
         methods = [rebuild(method) for method in record.method.values()]
-        return cast("_Answer", compare(process, network, methods=methods))
+        if isinstance(result, Comparison):
+            return cast("_Answer", compare(process, network, methods=methods))
+        return cast("_Answer", scan(process, network, record.arguments["rates"], methods))
     if record.question not in questions.__all__:
         raise ValueError(f"The result names an unknown question, {record.question!r}.")
     arguments = {name: rebuild(value, name) for name, value in record.arguments.items()}

@@ -2,9 +2,10 @@
 
 Over 500 seeds, the exact value must lie within two standard errors in 92 to 98% of the results. A
 true error bar gives 95.4%, from which 500 seeds stray by 0.9%. The control is the 68% that error
-bars of half the size would give.
+bars of half the size would give. With fewer seeds, the range widens as their noise does.
 """
 
+import math
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -26,13 +27,14 @@ def coverage(
     network: et.Network,
     quantities: Sequence[str],
     rtol: float,
+    seeds: int = _SEEDS,
 ) -> Iterator[Finding]:
     """Yield each quantity's coverage. Runs stop by `rtol`, so any bias of stopping is included."""
     exact = question(process, network, method="exact")
     simulate = partial(_simulate, question, process, network, rtol)
     # Runs this short spend much of their time in Python, so threads would not share them out.
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        results = [simulate(0), *pool.map(simulate, range(1, _SEEDS), chunksize=10)]
+        results = [simulate(0), *pool.map(simulate, range(1, seeds), chunksize=10)]
     for quantity in quantities:
         estimates = [getattr(result, quantity) for result in results]
         covered = [abs(value - getattr(exact, quantity)) <= 2 * value.error for value in estimates]
@@ -40,7 +42,7 @@ def coverage(
             claim=f"share of seeds within two standard errors: {quantity} of {name}",
             measured=float(np.mean(covered)),
             expected=0.95,
-            tolerance=0.0301,  # so that 92% and 98% themselves pass
+            tolerance=0.0301 * math.sqrt(_SEEDS / seeds),  # so that 92% and 98% themselves pass
             control=0.68,
         )
 

@@ -13,6 +13,7 @@ from epitheory._errors import ConvergenceError
 
 _COMMANDS = {
     "compare": "print each theory's threshold beside the simulated one",
+    "scan": "draw the prevalence and the susceptibility against the rate",
     "info": "describe a network file",
     "derive": "derive the pair theory of a process, step by step",
     "sweep": "run a study, or what is left of it",

@@ -91,9 +91,9 @@ def add_network_arguments(parser: argparse.ArgumentParser, *, optional: bool = F
 
 
 def network_from(
-    arguments: argparse.Namespace, default: Callable[[], Network] | None = None
+    arguments: argparse.Namespace, default: Callable[[], Network] | None = None, quiet: bool = False
 ) -> Network:
-    """Read the network that the arguments name, or call `default`, and print its notes."""
+    """Read the named network, or call `default`, and print its notes unless `quiet`."""
     given = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
     if arguments.file is not None:
         network = _read(arguments.file, given)
@@ -105,8 +105,8 @@ def network_from(
         network = default()
     if arguments.giant:
         network = network.giant()
-    for note in network.notes:
-        print(f"note: {_with_flags(note)}", file=sys.stderr)
+    for note in () if quiet else network.notes:
+        print(f"note: {with_flags(note)}", file=sys.stderr)
     return network
 
 
@@ -120,14 +120,14 @@ def _read(file: str, options: dict[str, Any]) -> Network:
     try:
         return read_network(source, **options)
     except ValueError as error:
-        raise ValueError(_with_flags(str(error))) from None
+        raise ValueError(with_flags(str(error))) from None
 
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _with_flags(message: str) -> str:
+def with_flags(message: str) -> str:
     """Spell the options that a message names as they are typed on the command line."""
 
     def spelled(match: re.Match[str]) -> str:

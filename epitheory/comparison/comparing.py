@@ -1,31 +1,26 @@
-"""Choosing the methods, and asking each of them."""
+"""Asking every method one question."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 from epitheory import questions
-from epitheory._checks import integer_seed
 from epitheory._errors import UnsolvedError
 from epitheory._types import Seed
+from epitheory.comparison.choice import (
+    Choice,
+    choose,
+    joint_provenance,
+    merged_notes,
+    notes_on_left_out,
+    reference_among,
+)
 from epitheory.comparison.table import Comparison
-from epitheory.methods import Exact, Memory, Method, Simulation, as_method
+from epitheory.methods import Method, Simulation
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
-from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import (
-    applicable_methods,
-    check_method,
-    check_question,
-    why_unsupported,
-)
-from epitheory.results import Provenance, SteadyState, Threshold
-
-# Beyond these many states the exact chain takes longer than all the other methods together.
-_CHEAP_CHAIN, _CHEAP_DISCRETE_CHAIN = 2**14, 256
-# With more edges the theory with memory takes longer than the simulator.
-_CHEAP_MEMORY = 50_000
+from epitheory.questions.support import check_method, check_question
+from epitheory.results import SteadyState, Threshold
 
 
 def compare(
@@ -37,14 +32,16 @@ def compare(
 ) -> Comparison:
     """Return every method's threshold, or its steady state if all rates are given.
 
-    For SIS and SIRS, the notes name the theories that are known to mislead on such a network, as
-    `epitheory.meanfield.cautions` finds them.
+    The table's ``conclusion`` says which number to quote. For SIS and SIRS, its notes name the
+    theories that are known to mislead on such a network, as `epitheory.meanfield.cautions` finds
+    them.
 
     Parameters
     ----------
     methods
         Method objects or their strings. By default, every theory that applies, the simulator,
-        and the exact chain if it is small. `Memory` is left out beyond 50,000 edges, with a note.
+        and the exact chain if it is small. `Memory` is left out beyond 50,000 edges. A note names
+        each method that is left out, and the reason.
     rng
         The seed of the simulator.
 
@@ -57,141 +54,91 @@ def compare(
     method  threshold
     QMF     0.05
     pQMF    0.052632
+    conclusion: Quote 0.052632 from pQMF, ...
     """
-    network = as_network(network)
-    question = _question(process)
-    check_question(question, process, network)
-    chosen = default_methods(process, network) if methods is None else _listed(methods)
-    for method in chosen:
-        check_method(question, process, network, method)
-    named = _named(_seeded(chosen, rng))
+    return comparison_of(process, as_network(network), methods, rng, Simulation())
 
-    results: dict[str, Threshold | SteadyState] = {}
-    notes = [*network.notes, *(left_out(process, network) if methods is None else ())]
-    for key, (title, method) in named.items():
+
+def comparison_of(
+    process: AnyProcess,
+    network: Network,
+    methods: Iterable[Method | str] | None,
+    rng: Seed,
+    simulation: Simulation,
+    on_theories: Callable[[Mapping[str, Threshold | SteadyState]], None] = lambda _: None,
+) -> Comparison:
+    """Compare, with this `simulation` among the defaults.
+
+    The theories come first, and go to `on_theories` by their titles if slower methods follow.
+    """
+    has_unknown = isinstance(process, AnyProcess) and process.table.has_unknown
+    question: Literal["threshold", "steady_state"] = "threshold" if has_unknown else "steady_state"
+    check_question(question, process, network)
+    choice = choose(question, process, network, methods, rng, simulation)
+    for method in choice.methods.values():
+        check_method(question, process, network, method)
+
+    found: dict[str, Threshold | SteadyState] = {}
+    failures: dict[str, UnsolvedError] = {}
+    theories = [key for key, method in choice.methods.items() if method.route == "meanfield"]
+    others = [key for key in choice.methods if key not in theories]
+    for key in theories + others:
+        if [key] == others[:1] and found:
+            on_theories({choice.titles[key]: result for key, result in found.items()})
         try:
-            results[key] = getattr(questions, question)(process, network, method=method)
+            found[key] = getattr(questions, question)(process, network, method=choice.methods[key])
         except UnsolvedError as error:  # it must not cost the others' work
-            if key == next(reversed(named)) and not results:
-                raise
-            notes.append(f"{title} is left out. {error}")
-        else:
-            notes += [
-                f"{title}: {note}" for note in results[key].notes if note not in network.notes
-            ]
-    notes += _cautions(process, network, {key: named[key] for key in results}, results)
+            failures[key] = error
+    if not found:
+        raise failures.popitem()[1]
+
+    results = {key: found[key] for key in choice.methods if key in found}
+    own_notes = [
+        merged_notes(
+            {choice.titles[k]: found[k].notes[len(network.notes) :] for k in keys if k in found}
+        )
+        for keys in (others, theories)
+    ]
     return Comparison(
         results=results,
-        titles={key: named[key][0] for key in results},
-        reference=next(
-            (
-                key
-                for kind in (Exact, Simulation)
-                for key in results
-                if isinstance(named[key][1], kind)
-            ),
-            None,
+        titles={key: choice.titles[key] for key in results},
+        reference=reference_among({key: choice.methods[key] for key in results}),
+        notes=(
+            *network.notes,
+            *own_notes[0],
+            *(f"{choice.titles[key]} is left out. {error}" for key, error in failures.items()),
+            *own_notes[1],
+            *_cautions(process, network, choice, results),
+            *notes_on_left_out(choice.left_out),
         ),
-        notes=tuple(notes),
-        provenance=_joint_provenance(results),
-    )
-
-
-def default_methods(process: AnyProcess, network: Network) -> list[Method]:
-    """Return the methods that `compare` uses unless it is told."""
-    from epitheory.exact.route import n_states
-
-    question = _question(process)
-    check_question(question, process, network)
-    cheap = _CHEAP_CHAIN if isinstance(process, Process) else _CHEAP_DISCRETE_CHAIN
-    methods = [
-        method
-        for method in applicable_methods(question, process, network)
-        if not isinstance(method, Exact) or n_states(process, network, method) <= cheap
-        if not isinstance(method, Memory) or not left_out(process, network)
-    ]
-    if not methods:
-        check_method(question, process, network, Simulation())
-    return methods
-
-
-def left_out(process: AnyProcess, network: Network) -> tuple[str, ...]:
-    """Return a note on a theory that applies but is not among the defaults, for its cost."""
-    if network.is_annealed or network.n_edges <= _CHEAP_MEMORY:
-        return ()
-    if why_unsupported(_question(process), process, network, Memory()):
-        return ()
-    return (
-        f"The theory with memory is left out, since it is slow beyond {_CHEAP_MEMORY:,} edges. "
-        "Name 'memory' among the methods to include it.",
+        provenance=joint_provenance({key: result.provenance for key, result in results.items()}),
+        left_out=choice.left_out | {key: str(error) for key, error in failures.items()},
     )
 
 
 def _cautions(
     process: AnyProcess,
     network: Network,
-    named: Mapping[str, tuple[str, Method]],
+    choice: Choice,
     results: Mapping[str, Threshold | SteadyState],
 ) -> list[str]:
-    """Return one note for each reason to distrust some of the theories."""
+    """Return one note with the reasons to distrust some theories, the most general first."""
     from epitheory.meanfield.analysis.cautions import Indicators, reasons_against
 
     titles: dict[str, list[str]] = {}
     if indicators := Indicators.of(process, network, results):
-        for title, method in named.values():
-            for reason in reasons_against(method, indicators):
-                titles.setdefault(reason, []).append(title)
-    return [
-        f"{', '.join(names)} may mislead near the threshold: {reason}."
-        for reason, names in titles.items()
+        for key in results:
+            for reason in reasons_against(choice.methods[key], indicators):
+                titles.setdefault(reason, []).append(choice.titles[key])
+    n_theories = sum(choice.methods[key].route == "meanfield" for key in results)
+    reasons: dict[str, list[str]] = {}
+    for reason in sorted(titles, key=lambda reason: -len(titles[reason])):
+        is_all = len(titles[reason]) == n_theories > 2
+        names = "Every theory" if is_all else ", ".join(titles[reason])
+        reasons.setdefault(names, []).append(reason)
+    sentences = [
+        f"{f'So may {names}' if index else f'{names} may mislead near the threshold'}: "
+        f"{'; '.join(clauses)}."
+        for index, (names, clauses) in enumerate(reasons.items())
     ]
-
-
-def _question(process: AnyProcess) -> Literal["threshold", "steady_state"]:
-    return (
-        "threshold"
-        if isinstance(process, AnyProcess) and process.table.has_unknown
-        else "steady_state"
-    )
-
-
-def _listed(methods: Iterable[Method | str]) -> list[Method]:
-    listed = [methods] if isinstance(methods, str | Method) else list(methods)
-    if not listed:
-        raise ValueError("methods is empty. Name at least one, or leave it out.")
-    chosen = [as_method(method) for method in listed]
-    return [method for index, method in enumerate(chosen) if method not in chosen[:index]]
-
-
-def _seeded(methods: Sequence[Method], rng: Seed) -> list[Method]:
-    if rng is None:
-        return list(methods)
-    seed = integer_seed(rng)
-    if any(isinstance(method, Simulation) and method.rng not in (None, seed) for method in methods):
-        raise ValueError("Both compare and a Simulation were given an rng. Give only one.")
-    return [replace(m, rng=seed) if isinstance(m, Simulation) else m for m in methods]
-
-
-def _named(methods: Sequence[Method]) -> dict[str, tuple[str, Method]]:
-    """Map keys to titles and methods. Two of one kind are told apart by the options that differ."""
-    named = {}
-    for method in methods:
-        options = ", ".join(
-            f"{option.name}={value!r}"
-            for option in fields(method)
-            if (value := getattr(method, option.name)) != option.default
-            and any(o.key == method.key and getattr(o, option.name) != value for o in methods)
-        )
-        suffix = f"({options})" if options else ""
-        named[method.key + suffix] = f"{method.title} {suffix}".strip(), method
-    return named
-
-
-def _joint_provenance(results: Mapping[str, Threshold | SteadyState]) -> Provenance:
-    records = {key: result.provenance for key, result in results.items()}
-    return replace(
-        next(iter(records.values())),
-        method={key: record.method for key, record in records.items()},
-        seed=next((record.seed for record in records.values() if record.seed is not None), None),
-        references=tuple(dict.fromkeys(key for r in records.values() for key in r.references)),
-    )
+    return [" ".join(sentences)] if sentences else []

@@ -24,7 +24,11 @@ class Simulation(Method):
     workers
         The number of threads; by default, one for each available core.
     max_seconds
-        Stop after about this long and return what there is, with a warning.
+        Stop after about this long and return what there is, with a warning. The numbers then
+        depend on the clock.
+    max_events
+        About the most events, null ones included, that a threshold or a steady state may take.
+        The default grows with the network and with the precision that `rtol` asks for.
     restart
         How a steady state survives extinction: ``"quasistationary"`` returns to a stored
         configuration, ``"hub"`` infects the hub and ``"random"`` a uniformly chosen node.
@@ -40,8 +44,8 @@ class Simulation(Method):
         network with bridges. The whole network still takes part.
     peak
         Which of several peaks of the susceptibility is the threshold: the ``"highest"``
-        :cite:p:`silva2022`, or the one nearest to where the ``"lifespan"`` diverges
-        :cite:p:`cota2018`.
+        :cite:p:`silva2022`, the one nearest to where the ``"lifespan"`` diverges
+        :cite:p:`cota2018`, or the ``"first"`` that a growing epidemic passes.
     runs
         Make exactly this many runs for a trajectory, lifespan or final size, in place of `rtol`.
     max_time
@@ -83,6 +87,7 @@ class Simulation(Method):
         "stored": STATIONARY,
         "refresh_rate": STATIONARY,
         "nodes": STATIONARY,
+        "max_events": STATIONARY,
         "peak": ("threshold",),
         "runs": ("trajectory", "lifespan", "final_size"),
         "max_time": ("lifespan", "final_size"),
@@ -94,12 +99,13 @@ class Simulation(Method):
     rtol: float = 0.01
     workers: int | None = None
     max_seconds: float | None = None
+    max_events: float | None = None
     restart: Restart = "quasistationary"
     keep_recovered: bool = False
     stored: int | None = None
     refresh_rate: float | None = None
     nodes: Literal["core"] | Iterable[Hashable] | None = None
-    peak: Literal["highest", "lifespan"] = "highest"
+    peak: Literal["highest", "lifespan", "first"] = "highest"
     runs: int | None = None
     max_time: float | None = None
     keep_runs: int = 0
@@ -108,13 +114,13 @@ class Simulation(Method):
     def __post_init__(self) -> None:
         check_restart(self.restart, self.keep_recovered)
         true_or_false("keep_logs", self.keep_logs)
-        one_of("peak", self.peak, ("highest", "lifespan"))
+        one_of("peak", self.peak, ("highest", "lifespan", "first"))
         if positive_number("rtol", self.rtol) >= 1:
             raise ValueError(f"rtol is a fraction, such as 0.01 for 1%; got {self.rtol}.")
         for name, least in (("workers", 1), ("stored", 1), ("runs", 2), ("keep_runs", 0)):
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), at_least=least)
-        for name in ("max_seconds", "refresh_rate", "max_time"):
+        for name in ("max_seconds", "max_events", "refresh_rate", "max_time"):
             if getattr(self, name) is not None:
                 positive_number(name, getattr(self, name))
         self._check_combinations()

@@ -1,9 +1,10 @@
 """Which method can answer which question, why not, and where its code is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NoReturn, TypeVar
 
+from epitheory._errors import UnsolvedError
 from epitheory._initial import Start
 from epitheory._support import check_rates, why_undeclared
 from epitheory._types import Floats, Question
@@ -33,6 +34,8 @@ class Route(Generic[_Method]):
         cannot be answered; None if it can.
     threshold
         Its last argument is a theory's threshold, from which a search may start.
+    steady_states
+        Those at several values of the unknown rate, if the route can do better than one by one.
     trajectory
         The times increase from zero or later, and are whole numbers in discrete time.
     """
@@ -40,6 +43,12 @@ class Route(Generic[_Method]):
     why_unsupported: Callable[[Question, AnyProcess, Network, _Method], str | None]
     threshold: Callable[[AnyProcess, Network, _Method, float | None], Threshold] = _not_implemented
     steady_state: Callable[[AnyProcess, Network, _Method], SteadyState] = _not_implemented
+    steady_states: (
+        Callable[
+            [AnyProcess, Network, _Method, Sequence[float]], Iterator[SteadyState | UnsolvedError]
+        ]
+        | None
+    ) = None
     trajectory: Callable[[AnyProcess, Network, _Method, Start, Floats], Trajectory] = (
         _not_implemented
     )
@@ -54,6 +63,7 @@ def _meanfield() -> Route[Method]:
         why_unsupported=route.why_unsupported,
         threshold=route.threshold,
         steady_state=route.steady_state,
+        steady_states=route.steady_states,
         trajectory=route.trajectory,
         final_size=route.final_size,
     )
@@ -79,6 +89,7 @@ def _simulation() -> Route[Simulation]:
         why_unsupported=route.why_unsupported,
         threshold=route.threshold,
         steady_state=route.steady_state,
+        steady_states=route.steady_states,
         trajectory=route.trajectory,
         lifespan=route.lifespan,
         final_size=route.final_size,

@@ -55,9 +55,16 @@ class Result:
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Return a Matplotlib figure of the result, and write it to `path` if one is given."""
         from epitheory import plotting
-        from epitheory.results.figures import figure_of
 
-        return plotting.save_figure(figure_of(self), path)
+        return plotting.save_figure(self._figure(), path)
+
+    def _figure(self) -> "Figure":
+        """Draw the most telling thing that the result holds; by default, its activity by node."""
+        from epitheory import plotting
+
+        if (activity := getattr(self, "activity", None)) is None:
+            raise ValueError(f"This result holds nothing to plot. {' '.join(self.notes)}".strip())
+        return plotting.ranks_figure(self.provenance.subject, activity)
 
     def _repr_html_(self) -> str:
         caption = self.provenance.subject

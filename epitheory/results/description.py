@@ -15,6 +15,7 @@ from epitheory.results.provenance import Provenance, method_class
 _QUANTITIES = {
     "threshold": "the threshold",
     "steady_state": "the steady state",
+    "scan": "the phase diagram",
     "trajectory": "the mean course in time",
     "lifespan": "the time to extinction",
     "final_size": "the final size",
@@ -55,7 +56,7 @@ def describe(runs: Sequence[tuple[Provenance, bool]], *, latex: bool) -> str:
     library = cited(library, ["epitheory"]) if latex else library
     sentences = [
         f"We computed {text(subject)}, using {library}.",
-        text(_process(first.process)),
+        text(_process(first.process, "varied" if first.question == "scan" else "solved for")),
         _weights(first),
         text(_start(first.arguments.get("initial"))),
     ]
@@ -91,10 +92,10 @@ def _weights(run: Provenance) -> str:
     return f"What is given per edge is multiplied by the edge's weight{degree}."
 
 
-def _process(process: dict[str, Any]) -> str:
+def _process(process: dict[str, Any], unknown_is: str) -> str:
     is_discrete = "table" in process
     table = process["table"] if is_discrete else process
-    rows = [_transition(row, is_discrete) for row in table["transitions"]]
+    rows = [_transition(row, is_discrete, unknown_is) for row in table["transitions"]]
     text = f"Nodes go {'; '.join(rows)}."
     if not is_discrete:
         return text
@@ -102,15 +103,17 @@ def _process(process: dict[str, Any]) -> str:
     return f"{text} Time is discrete, with {process['class'].lower()} steps ({_options(options)})."
 
 
-def _transition(row: dict[str, Any], is_discrete: bool) -> str:
+def _transition(row: dict[str, Any], is_discrete: bool, unknown_is: str) -> str:
     preposition, noun = ("with", "probability") if is_discrete else ("at", "rate")
-    text = f"from {row['source']} to {row['target']} {preposition} {_rate(row['rate'], noun)}"
+    rate = _rate(row["rate"], noun, unknown_is)
+    text = f"from {row['source']} to {row['target']} {preposition} {rate}"
     if row["class"] == "Contact":
         if row["source"] == row["target"]:
             text = text.replace(f" to {row['target']} ", " to itself ", 1)
         text += " " + _RULES[row["rule"]].format(row["by"])
         if row["between_layers"] is not None:
-            text += f", but {preposition} {_rate(row['between_layers'], noun)} between layers"
+            between = _rate(row["between_layers"], noun, unknown_is)
+            text += f", but {preposition} {between} between layers"
         if row["by_becomes"] not in (None, row["by"]):
             text += f", and that neighbour goes to {row['by_becomes']}"
     if wait := row["wait"]:
@@ -119,12 +122,12 @@ def _transition(row: dict[str, Any], is_discrete: bool) -> str:
     return text
 
 
-def _rate(rate: Any, noun: str) -> str:
+def _rate(rate: Any, noun: str, unknown_is: str) -> str:
     if isinstance(rate, list):
         return f"a {noun} that depends on the node"
     if isinstance(rate, dict):
         factor = "" if rate["factor"] == 1 else f"{rate['factor']:.10g} times "
-        return f"{factor}the {noun} that is solved for"
+        return f"{factor}the {noun} that is {unknown_is}"
     return f"{noun} {rate:.10g}"
 
 
@@ -163,7 +166,7 @@ def _departures(run: Provenance) -> str:
 def _protocol(run: Provenance, converged: bool) -> list[str]:
     kind, options, sentences = _kind(run), run.method, []
     who = {"exact": "the exact chain", "simulation": "the simulation"}.get(kind.route, kind.title)
-    if kind.route != "meanfield" and run.question in ("threshold", "steady_state"):
+    if kind.route != "meanfield" and run.question in ("threshold", "steady_state", "scan"):
         what = "averages are"
         if run.question == "threshold":
             what = (

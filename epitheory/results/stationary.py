@@ -3,20 +3,38 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from epitheory._types import Floats
+from epitheory._types import Floats, Mask
 from epitheory.results.base import Result
 from epitheory.results.estimate import Estimate
 from epitheory.results.law import Law
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from epitheory.plotting import Susceptibility
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve:
-    """The susceptibility and its standard error at each rate tried, in order of rate."""
+    """The susceptibility and its standard error at each rate tried, in order of rate.
+
+    Attributes
+    ----------
+    relaxed
+        Whether the replicas at each rate had forgotten their starts. Where they had not, the
+        susceptibility is the mean of each replica's own, and may be far too low. Simulator only.
+    high_starts, low_starts
+        The prevalence in the replicas that began with many infected, and with few. Simulator only.
+    """
 
     rates: Floats
     susceptibility: Floats
     errors: Floats
+    relaxed: Mask | None = None
+    high_starts: Floats | None = None
+    low_starts: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +56,12 @@ class Threshold(Result):
         Their values at the peak. Exact chain and simulator only.
     peaks
         The rate of every peak that was found, in order. Exact chain and simulator only.
+    peak_nodes
+        For each of `peaks`, the nodes that become active there, in words. Simulator only, and only
+        with several peaks or components, or beside `unresolved` rates.
+    unresolved
+        The ends of each stretch of rates in which the replicas did not relax, so that a further
+        peak may hide there. Simulator only.
     curve
         The susceptibility at the rates that were tried. Exact chain and simulator only.
     stage_change
@@ -50,8 +74,31 @@ class Threshold(Result):
     prevalence: Estimate | None = None
     susceptibility: Estimate | None = None
     peaks: tuple[Estimate, ...] = ()
+    peak_nodes: tuple[str, ...] = ()
+    unresolved: tuple[tuple[float, float], ...] = ()
     curve: Curve | None = field(default=None, repr=False)
     stage_change: Estimate | None = None
+
+    def _figure(self) -> "Figure":
+        from epitheory import plotting
+
+        if self.curve is None:
+            return super()._figure()
+        name = f"peak: {self.rate}" + ("" if self.converged else "\n(not converged)")
+        return plotting.susceptibility_figure(
+            self.provenance.subject,
+            {"susceptibility": self._drawn()},
+            {name: (self.rate, self.rate.error)},
+        )
+
+    def _drawn(self) -> "Susceptibility":
+        from epitheory import plotting
+
+        curve, others = self.curve, [peak for peak in self.peaks if peak != self.rate]
+        assert curve is not None
+        return plotting.Susceptibility(
+            curve.rates, curve.susceptibility, curve.errors, curve.relaxed, self.unresolved, others
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,6 +123,8 @@ class SteadyState(Result):
         Its natural logarithm, finite where the lifetime overflows. Exact chain only.
     distribution
         Entry n is the probability that n nodes are infected. Exact chain and simulator only.
+    high_starts, low_starts
+        The prevalence in the replicas that began with many infected, and with few. Simulator only.
     law
         The probability of every configuration. Exact chain only.
     stage_change
@@ -90,5 +139,15 @@ class SteadyState(Result):
     lifetime: Estimate | None = None
     log_lifetime: Estimate | None = None
     distribution: Floats | None = field(default=None, repr=False)
+    high_starts: Estimate | None = field(default=None, repr=False)
+    low_starts: Estimate | None = field(default=None, repr=False)
     law: Law | None = field(default=None, repr=False)
     stage_change: Estimate | None = None
+
+    def _figure(self) -> "Figure":
+        from epitheory import plotting
+
+        if self.distribution is None:
+            return super()._figure()
+        title = self.provenance.subject + ("" if self.converged else " (not converged)")
+        return plotting.counts_figure(title, "nodes infected", self.distribution)

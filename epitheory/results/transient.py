@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from epitheory.results.base import Result
 from epitheory.results.estimate import Estimate
 from epitheory.results.law import Law
 from epitheory.results.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_ACTIVITY_ENTRIES = 10_000_000
 """A trajectory keeps per-node probabilities only while times x nodes is at most this."""
@@ -70,6 +74,20 @@ class Trajectory(Result):
             *([f"{self.times[i]:g}", *(shown(s, i) for s in self.fractions)] for i in chosen),
         ]
 
+    def _figure(self) -> "Figure":
+        from epitheory import plotting
+
+        band = self.band
+        bands = {} if band is None else {"prevalence of\n90% of runs": (band[0], band[1])}
+        return plotting.lines_figure(
+            self.provenance.subject,
+            "time",
+            "mean fraction of nodes",
+            self.times,
+            self.fractions,
+            bands,
+        )
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Survival:
@@ -105,6 +123,16 @@ class Lifespan(Result):
     samples: Floats | None = field(default=None, repr=False)
     censored: int = 0
 
+    def _figure(self) -> "Figure":
+        from epitheory import plotting
+
+        if (survival := self.distribution) is None:
+            return super()._figure()
+        title, lines = self.provenance.subject, {"survival": survival.probabilities}
+        return plotting.lines_figure(
+            title, "time", "probability of survival", survival.times, lines
+        )
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FinalSize(Result):
@@ -127,3 +155,12 @@ class FinalSize(Result):
     activity: Floats | None = field(default=None, repr=False)
     distribution: Floats | None = field(default=None, repr=False)
     censored: int = 0
+
+    def _figure(self) -> "Figure":
+        from epitheory import plotting
+
+        if self.distribution is None or not self.distribution.any():
+            return super()._figure()
+        return plotting.counts_figure(
+            self.provenance.subject, "nodes ever infected", self.distribution
+        )

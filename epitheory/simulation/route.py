@@ -8,7 +8,7 @@ from epitheory.networks.network import Network
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.processes.table import PAIR_RULES
-from epitheory.simulation.quasistationary.steady_state import steady_state
+from epitheory.simulation.quasistationary.steady_state import steady_state, steady_states
 from epitheory.simulation.runs.outcomes import (
     can_change_for_ever,
     final_size,
@@ -18,7 +18,15 @@ from epitheory.simulation.runs.outcomes import (
 from epitheory.simulation.runs.trajectories import trajectory
 from epitheory.simulation.threshold.search import threshold
 
-__all__ = ["final_size", "lifespan", "steady_state", "threshold", "trajectory", "why_unsupported"]
+__all__ = [
+    "final_size",
+    "lifespan",
+    "steady_state",
+    "steady_states",
+    "threshold",
+    "trajectory",
+    "why_unsupported",
+]
 
 
 def why_unsupported(

@@ -20,16 +20,24 @@ Task: TypeAlias = Callable[[], tuple[bool, int]]
 
 
 class Workers:
-    """The threads of one question. Tasks are independent, so their number changes no result."""
+    """The threads of one question. Tasks are independent, so their number changes no result.
 
-    def __init__(self, method: Simulation, description: str) -> None:
-        self.events = 0
+    Attributes
+    ----------
+    events
+        The changes of state so far.
+    spent
+        What the tasks have charged to the `budget`, if there is one: events, null ones included.
+    """
+
+    def __init__(self, method: Simulation, description: str, budget: float | None = None) -> None:
+        self.events = self.spent = 0
         self.count = method.workers or available_cores()
         self._pool = ThreadPoolExecutor(self.count)
         self._max_seconds, self._deadline = method.max_seconds or math.inf, math.inf
         self._stop = threading.Event()
         self._lock = threading.Lock()
-        self._bar = progress_bar(description, unit=" events")
+        self._bar = progress_bar(description, budget, " events", is_budget=budget is not None)
 
     def __enter__(self) -> Self:
         return self
@@ -48,6 +56,15 @@ class Workers:
         """Say beside the progress bar how far the work is."""
         self._bar.set_postfix_str(status, refresh=False)
 
+    def expect(self, events: float) -> None:
+        """Revise the total against which progress is shown."""
+        self._bar.total = max(events, 1)
+
+    def charge(self, steps: int) -> None:
+        """Count work against the budget, from any thread."""
+        with self._lock:
+            self.spent += steps
+
     def run(self, tasks: Sequence[Task]) -> bool:
         """Give the tasks a slice each in turn; return False if time ran out before all finished.
 
@@ -62,7 +79,7 @@ class Workers:
         threads = [self._pool.submit(self._work, queue) for _ in range(min(self.count, len(tasks)))]
         while True:
             finished, running = wait(threads, timeout=0.1, return_when=FIRST_EXCEPTION)
-            self._bar.update(self.events - self._bar.n)
+            self._report()
             for thread in finished:
                 thread.result()
             if not running:
@@ -78,6 +95,16 @@ class Workers:
             with self._lock:
                 self.events += events
             if self.count == 1:
-                self._bar.update(events)
+                self._report()
             if not finished:
                 queue.append(task)
+
+    def _report(self) -> None:
+        budget = self._bar.total
+        if budget is None:
+            self._bar.update(self.events - self._bar.n)
+        else:
+            # Whichever limit comes first says how long the work can still take.
+            clock = 1 - (self._deadline - time.monotonic()) / self._max_seconds
+            share = self.spent / budget if math.isnan(clock) else max(self.spent / budget, clock)
+            self._bar.update(max(min(share, 1.0) * budget - self._bar.n, 0))

@@ -5,6 +5,7 @@ import sys
 import networkx as nx
 import pytest
 
+from epitheory import _progress
 from epitheory.cli import main
 
 
@@ -95,3 +96,30 @@ def test_importing_and_asking_for_help_load_no_heavy_library():
     )
 
     assert output.stdout.splitlines()[-1] == "[]"
+
+
+def test_theories_come_first_then_progress_the_table_its_notes_and_the_conclusion(
+    tmp_path, capsys, monkeypatch
+):
+    (tmp_path / "paw.txt").write_text("a b\nb c\nc a\nc d\nd d\n")
+    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_LINES", 1e-9)
+    monkeypatch.setattr(sys, "stderr", sys.stdout)  # one pipe for both
+
+    assert main(["compare", str(tmp_path / "paw.txt"), "--methods", "simulation,mf"]) == 0
+
+    output = capsys.readouterr().out
+    parts = ["So far: MF 0.5\n", " left", "\nmethod ", "note: Dropped 1 self-loop", "conclusion:"]
+    assert sorted(parts, key=output.index) == parts
+    assert "\r" not in output
+
+
+def test_the_flags_of_the_search_reach_it(karate, capsys):
+    flags = ["--methods", "simulation", "--peak", "first", "--max-events", "1e5", "--json"]
+
+    assert main(["compare", karate, *flags, "--seed", "1"]) == 0
+
+    output = capsys.readouterr()
+    document = json.loads(output.out)
+    assert document["provenance"]["method"]["simulation"]["peak"] == "first"
+    assert document["thresholds"]["simulation"]["converged"] is False
+    assert output.err.count("budget of 1e+05 events") == output.err.count("warning:") == 1

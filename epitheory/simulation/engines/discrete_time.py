@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 
 from epitheory._jit import folded, internal
-from epitheory._rates import largest_probability as largest_probability
 from epitheory._rates import node_rates, why_probability_exceeds_one
 from epitheory._types import Floats, Indices, Ints, Mask
 from epitheory.networks.network import Network

@@ -1,21 +1,17 @@
 """The replicas at one set of rates: how they start, and for how long they run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from statistics import geometric_mean
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from epitheory._jit import kernel
-from epitheory._types import Indices, Ints, Mask
-from epitheory.methods import Simulation
-from epitheory.networks.network import Network
-from epitheory.processes import Process, Unknown
 from epitheory.processes.discrete import AnyProcess
 from epitheory.simulation.engines.dispatch import engine_maker
 from epitheory.simulation.engines.interface import Record
-from epitheory.simulation.quasistationary import sampler
+from epitheory.simulation.quasistationary.experiment import Experiment, typical_rate
 from epitheory.simulation.quasistationary.sampler import (
     EVENTS,
     EXTINCTIONS,
@@ -30,10 +26,8 @@ from epitheory.simulation.quasistationary.sampler import (
 from epitheory.simulation.quasistationary.statistics import Diagnosis, Measurement, Statistic
 from epitheory.simulation.workers import Workers
 
-_RESTARTS = {"quasistationary": sampler.STORED, "hub": sampler.HUB, "random": sampler.RANDOM}
-_LARGEST_START = 1 << 16
-
-Ending: TypeAlias = Literal["converged", "unrelaxed", "out of time"]
+Ending: TypeAlias = Literal["converged", "imprecise", "unrelaxed", "out of time"]
+"""An "imprecise" measurement has relaxed, but used up its events before it reached its error."""
 
 _WARM_UP_SHARE = 0.15
 _WARM_UP_DOUBLINGS, _TURNOVER = 6, 6
@@ -46,152 +40,12 @@ _LEAST_EVENTS = 1500  # a shorter call of the kernel costs more in Python than i
 # At a collective transition, a replica forgets its state within about one event for each node.
 _ROUGH_PATIENCE_PER_NODE = 10
 _LEAST_EVENTS_PER_NODE = 4
-
-
-class RelaxationTests(NamedTuple):
-    """How many replicas run at one set of rates, and how closely they must agree."""
-
-    n_replicas: int
-    false_alarm: float
-    """The level of each test of relaxation."""
-    unsettled_share: float = math.inf
-    """The most of the variance that may lie between replicas and between their halves."""
-    early_spread: float = math.inf
-    """The most that low starts may vary in their first half, over the variance of high starts."""
-    frugal: bool = False
-    """Whether a run grows by the least that could do, at the risk of stopping on a lucky error."""
-
-
-SEARCH = RelaxationTests(n_replicas=8, false_alarm=0.003, unsettled_share=0.5, frugal=True)
-"""A search tests dozens of short runs, and its fit pools their degrees of freedom."""
-
-
-class Experiment:
-    """The settings of a steady state or a threshold, resolved against the network."""
-
-    def __init__(
-        self,
-        table: Process,
-        network: Network,
-        method: Simulation,
-        tests: RelaxationTests | None = None,
-    ) -> None:
-        assert isinstance(method.rng, int)
-        self.table, self.network, self.method = table, network, method
-        self.seeds = np.random.SeedSequence(method.rng)
-        self.measured = _measured_nodes(network, method)
-        self.n_measured = network.n_nodes if self.measured is None else int(self.measured.sum())
-        # More replicas give a surer error bar, but each has to relax and fill its own list.
-        self.tests = tests or RelaxationTests(
-            16 if network.n_nodes <= 5000 else 8, 0.02, early_spread=3
-        )
-        self.notes: list[str] = []
-
-        apart = not (network.is_annealed or network.directed) and (
-            _reached(network.indptr, network.indices) < network.n_nodes
-        )
-        by_node = any(isinstance(rate, Mapping) for rate in table.rates)
-        # In these cases a short list can lose, for good, configurations that belong in it.
-        self._list_can_trap = method.restart == "quasistationary" and (
-            apart or network.directed or by_node or not table.is_markovian
-        )
-        if apart and method.restart == "quasistationary":
-            self.notes.append(
-                "The network is not connected, so the quasi-stationary state lies on its "
-                "longest-lived component. Use giant() to study the largest one alone."
-            )
-        self.protocol = sampler.Protocol(
-            restart=_RESTARTS[method.restart],
-            keep_recovered=bool(method.keep_recovered),
-            refresh_rate=float(method.refresh_rate or 0),
-            fresh_share=0.0,
-            fresh_start=np.zeros(0, np.uint32),
-            list_length=method.stored or int(np.clip(10 / method.rtol, 2000, 200_000)),
-            may_shorten_list=method.stored is None,
-            n_nodes=network.n_nodes,
-            hub=network.hub,
-            seed_state=table.states.index(table.infected[0]),
-            is_infected=np.isin(table.states, table.infected),
-            is_measured=np.zeros(0, np.bool_) if self.measured is None else self.measured,
-        )
-        self._crowd = self._seeding(
-            _largest_degrees(network, np.random.default_rng(self.seeds.spawn(1)[0]))
-        )
-
-    def cold_start(self, replica: int, seed: np.random.SeedSequence) -> Record:
-        """Start even replicas with every hub infected, and odd ones with one random node."""
-        if replica % 2 == 0:
-            return self._crowd
-        return self._seeding(np.random.default_rng(seed).integers(self.network.n_nodes, size=1))
-
-    def mixing_protocols(self) -> list[sampler.Protocol]:
-        """Return the stages of a warm-up that lets the longest-lived part into every list.
-
-        Random nodes come first, so that a replica which can take off from one still differs from
-        those that began with every hub.
-        """
-        if not self._list_can_trap:
-            return []
-        from_one = self.protocol._replace(fresh_share=0.5)
-        return [from_one, from_one._replace(fresh_start=self._crowd)]
-
-    def _seeding(self, nodes: Ints) -> Record:
-        return (nodes * len(self.table.states) + self.protocol.seed_state).astype(np.uint32)
-
-
-def typical_rate(table: Process) -> float:
-    """Return the largest known spontaneous rate, or else of any kind: a scale for first guesses."""
-    for rates in ([move.rate for move in table.spontaneous], table.rates):
-        known = [
-            max(rate.values()) if isinstance(rate, Mapping) else float(rate)
-            for rate in rates
-            if not isinstance(rate, Unknown)
-        ]
-        if max(known, default=0) > 0:
-            return max(known)
-    return 1.0
-
-
-def _measured_nodes(network: Network, method: Simulation) -> Mask | None:
-    if method.nodes is None:
-        return None
-    if isinstance(method.nodes, str):
-        if network.core is None:
-            raise ValueError("nodes='core' needs a network with bridges. List the labels instead.")
-        return network.core.copy()
-    measured = np.zeros(network.n_nodes, dtype=np.bool_)
-    measured[network.positions(method.nodes)] = True
-    if not measured.any():
-        raise ValueError("nodes is empty. List the labels to measure, or leave it out.")
-    return measured
-
-
-def _largest_degrees(network: Network, rng: np.random.Generator) -> Ints:
-    """Return all nodes, or in a large network, where that takes long to decay, the largest."""
-    if network.n_nodes <= _LARGEST_START:
-        return np.arange(network.n_nodes)
-    at_least = np.cumsum(np.bincount(network.degrees)[::-1])[::-1]
-    lowest = np.flatnonzero(at_least >= _LARGEST_START)[-1]
-    above, tied = (
-        np.flatnonzero(network.degrees > lowest),
-        np.flatnonzero(network.degrees == lowest),
-    )
-    return np.concatenate([above, rng.choice(tied, _LARGEST_START - above.size, replace=False)])
-
-
-@kernel
-def _reached(indptr: Indices, indices: Indices) -> int:
-    """Count the nodes that the first one reaches. SciPy would copy the whole matrix for that."""
-    seen = np.zeros(indptr.size - 1, dtype=np.bool_)
-    queue = np.zeros(indptr.size - 1, dtype=np.int32)
-    seen[0], head, size = True, 0, 1
-    while head < size:
-        for neighbour in indices[indptr[queue[head]] : indptr[queue[head] + 1]]:
-            if not seen[neighbour]:
-                seen[neighbour], queue[size] = True, neighbour
-                size += 1
-        head += 1
-    return size
+_OVERRUN = 2.0  # the cost of a run is only predicted, so it is cut short at this times its events
+_ALARMS_BEFORE_TOLERANCE, _NEGLIGIBLE_UNSETTLED_SHARE = 3, 0.05
+_MOST_STEPS_PER_EVENT = 25
+_UNSETTLED_WARM_UP_SHARE = 0.3
+_MAX_RESEEDINGS = 6
+_TRAPPED_EXTINCTIONS = 1.1  # over those of the longest-lived replica
 
 
 class Ensemble:
@@ -225,68 +79,133 @@ class Ensemble:
         else:
             occupied = geometric_mean(start.size for start in starts)
             self._shortest = int(np.clip(_LEAST_EVENTS / _events_per_sample(occupied), 2, 32))
-        make_engine = engine_maker(process, experiment.network, exact_waits=False)
-        self.replicas = [
-            Replica(make_engine(seed), experiment.protocol, start, self._spacing, by_node=by_node)
-            for start, seed in zip(starts, seeds, strict=True)
-        ]
+        self._make_engine = engine_maker(process, experiment.network, exact_waits=False)
+        self.replicas = list(map(self._replica, starts, seeds))
         self.replicas[0].work()  # compiles before the time limit starts to run
-        self._warm_up = 0
+        self._warm_up = self._alarms = self.reseedings = 0
         self.measurement = self._discarded = Measurement((), experiment.method)
-        self._effort = 0.0
+        self._effort = self._steps_per_sample = self._end = self._cut_off = 0.0
         self.diagnosis = Diagnosis(relaxed=False, frozen=False, unsettled_share=1.0, gap=0.0)
 
     def refine(
         self,
         workers: Workers,
-        statistic: Statistic,
+        statistics: Sequence[Statistic],
         rtol: float,
+        events: float,
         *,
         rough: bool = False,
+        least_events: float = 0.0,
     ) -> Ending:
-        """Run until the replicas agree and `statistic` has the relative error `rtol`.
+        """Run until the replicas agree and all `statistics` have the relative error `rtol`.
 
-        A `rough` measurement only guides a search. Its length is bounded, and it puts up with a
-        disagreement that adds little to the susceptibility.
+        That may take about so many `events`, null ones included. A `rough` measurement only guides
+        a search. Its length is bounded, and it puts up with a disagreement that adds little to the
+        susceptibility.
         """
-        if not self.measurement.segments and not self._start(workers):
-            return "out of time"
+        self._end, self._cut_off = workers.spent + events, workers.spent + _OVERRUN * events
+        earliest = workers.spent + least_events
+        whole = bool(self.measurement.segments) or self._start(workers)
         frozen_for, may_be_chance = 0, not self._by_node
-        while True:
-            measured, estimate = self.measurement.n_samples, self.measurement.estimate(statistic)
-            shortfall = (estimate.error / (rtol * estimate)) ** 2 if estimate > 0 else 0.0
-            shortfall = shortfall if rough else max(shortfall, self._shortfall_of_restarts())
-            share = self.diagnosis.unsettled_share
-            settled = (
-                self.diagnosis.relaxed and share < self._experiment.tests.unsettled_share
-            ) or (rough and share < _SMALL_UNSETTLED_SHARE)
+        while whole:
+            measured, settled = self.measurement.n_samples, self._is_settled(rough)
+            affordable = (self._end - workers.spent) / self._steps_per_sample
+            if affordable > 2 * measured and self._reseed_trapped():
+                whole = self._run(workers, measured) and self._begin_anew(workers, measured)
+                continue
+            shortfall = self._shortfall(statistics, rtol, rough)
+            if workers.spent < earliest:
+                shortfall = max(shortfall, 4.0)
             frozen_for = frozen_for + 1 if self.diagnosis.frozen else 0
             if (settled and shortfall <= 1) or (rough and measured >= _ROUGH_MAX_SAMPLES):
                 return "converged" if settled else "unrelaxed"
-            if frozen_for >= _FROZEN_DOUBLINGS and self._should_give_up(rough):
+            if not settled and frozen_for >= _FROZEN_DOUBLINGS and self._should_give_up(rough):
                 return "unrelaxed"
-            growth = shortfall
-            if self._experiment.tests.frugal:
-                # The allowance shrinks with the error, so that their product falls twice as fast.
-                growth = max(shortfall / self.measurement.allowance**2, math.sqrt(shortfall))
-            elapsed, needed = self._warm_up + measured, 1.1 * growth * measured
-            if not settled and may_be_chance and share < _SMALL_UNSETTLED_SHARE:
+            small = self.diagnosis.unsettled_share < _SMALL_UNSETTLED_SHARE
+            extends = self._experiment.tests.extends and not self._by_node
+            if affordable < (measured / 4 if settled or extends else measured):
+                break
+            if settled:
+                whole = self._lengthen(workers, shortfall, affordable)
+            elif extends:
+                elapsed, self._alarms = self._warm_up + measured, self._alarms + small
+                more = min(elapsed, affordable)
+                self._lengthen_warm_up(
+                    min(_UNSETTLED_WARM_UP_SHARE * (elapsed + more), elapsed - 1)
+                )
+                whole = self._run(workers, more)
+            elif may_be_chance and small:
                 # Most such alarms are false, so the later half is given a second chance.
                 self._lengthen_warm_up(self._warm_up + measured / 2)
-                in_time, may_be_chance = self._run(workers, measured / 2), False
-            elif not settled:
-                in_time = self._begin_anew(workers, elapsed)
-            elif not self._by_node:
-                more = min(max(needed - measured, measured / 4), elapsed)
-                self._lengthen_warm_up(_WARM_UP_SHARE * (elapsed + more))
-                in_time = self._run(workers, more)
-            elif needed > 8 * self._warm_up + measured:
-                # A longer run would notice a fainter trace of the start, so it warms up longer.
-                in_time = self._begin_anew(workers, min(needed, 5 * elapsed))
+                whole, may_be_chance = self._run(workers, measured / 2), False
             else:
-                in_time = self._run(workers, max(needed - measured, measured / 4))
-            if not in_time:
-                return "out of time"
+                self._alarms += small
+                whole = self._begin_anew(workers, min(self._warm_up + measured, affordable))
+        if not whole and workers.out_of_time:
+            return "out of time"
+        return "imprecise" if self._is_settled(rough, is_final=True) else "unrelaxed"
+
+    def _is_settled(self, rough: bool, *, is_final: bool = False) -> bool:
+        """Tell whether the measurement counts."""
+        share, tests = self.diagnosis.unsettled_share, self._experiment.tests
+        if self.diagnosis.relaxed and share < tests.unsettled_share:
+            return True
+        # A long run detects differences between lists that are far too small to shape a peak.
+        insistent = tests.frugal and (is_final or self._alarms >= _ALARMS_BEFORE_TOLERANCE)
+        tolerated = _SMALL_UNSETTLED_SHARE if rough else _NEGLIGIBLE_UNSETTLED_SHARE * insistent
+        return share < tolerated
+
+    def _shortfall(self, statistics: Sequence[Statistic], rtol: float, rough: bool) -> float:
+        """Return how many times longer the measurement should be."""
+        estimates = map(self.measurement.estimate, statistics)
+        shortfall = max(min(e.error / (rtol * e), 1e9) ** 2 if e > 0 else 0.0 for e in estimates)
+        return shortfall if rough else max(shortfall, self._shortfall_of_restarts())
+
+    def _lengthen(self, workers: Workers, shortfall: float, affordable: float) -> bool:
+        """Add to a measurement that has relaxed but is too short."""
+        growth, measured = shortfall, self.measurement.n_samples
+        if self._experiment.tests.frugal:
+            # The allowance shrinks with the error, so that their product falls twice as fast.
+            growth = max(shortfall / self.measurement.allowance**2, math.sqrt(shortfall))
+        elapsed, needed = self._warm_up + measured, 1.1 * growth * measured
+        more = min(max(needed - measured, measured / 4), affordable)
+        if not self._by_node:
+            more = min(more, elapsed)
+            self._lengthen_warm_up(_WARM_UP_SHARE * (elapsed + more))
+        elif min(needed, affordable) > 8 * self._warm_up + measured:
+            # A longer run would notice a fainter trace of the start, so it warms up longer.
+            return self._begin_anew(workers, min(needed, 5 * elapsed, affordable))
+        return self._run(workers, more)
+
+    def _reseed_trapped(self) -> bool:
+        """Start afresh the replicas whose lists are trapped; return whether there were any.
+
+        A list that has filled with outbreaks around one hub or clique hardly ever finds another.
+        But the quasi-stationary law is the one that dies out least often, so a replica that keeps
+        dying out more often than some other is in the wrong place. A high start then takes that
+        other's configuration, and a low start just one of its infected nodes, so that the two kinds
+        still come from opposite sides.
+        """
+        experiment, deaths = self._experiment, self.measurement.tallies[:, EXTINCTIONS]
+        trapped = deaths - _TRAPPED_EXTINCTIONS * deaths.min() > 3 * np.sqrt(deaths + deaths.min())
+        has_lists = experiment.method.restart == "quasistationary"
+        if not (has_lists and self.diagnosis.frozen and trapped.any()):
+            return False
+        if self.reseedings == _MAX_RESEEDINGS:
+            return False
+        self.reseedings += 1
+        best = self.replicas[int(deaths.argmin())].configuration()
+        infected = best[experiment.protocol.is_infected[best % len(experiment.table.states)]]
+        for index in np.flatnonzero(trapped):
+            choice, seed = experiment.seeds.spawn(2)
+            is_low = index % 2 == 1 and infected.size
+            start = np.random.default_rng(choice).choice(infected, 1) if is_low else best
+            self.replicas[index] = self._replica(start, seed)
+        return True
+
+    def _replica(self, start: Record, seed: np.random.SeedSequence) -> Replica:
+        engine, protocol = self._make_engine(seed), self._experiment.protocol
+        return Replica(engine, protocol, start, self._spacing, by_node=self._by_node)
 
     def _start(self, workers: Workers) -> bool:
         """Warm up, and make a first measurement."""
@@ -326,8 +245,9 @@ class Ensemble:
     def _should_give_up(self, rough: bool) -> bool:
         if rough:
             return self._effort >= _ROUGH_PATIENCE_PER_NODE * self._experiment.network.n_nodes
-        unlimited = self._experiment.method.max_seconds is None
-        return unlimited and self._effort >= _EVENTS_BEFORE_GIVING_UP
+        method = self._experiment.method
+        by_default = method.max_seconds is None and method.max_events is None
+        return by_default and self._effort >= _EVENTS_BEFORE_GIVING_UP
 
     def _allowed(self, spacing: float) -> float:
         """Keep samples frequent enough for the stored list's refresh rate."""
@@ -346,9 +266,10 @@ class Ensemble:
         if total[EVENTS] > 0:
             infected_share = (total[INFECTED] + 1) / (total[STATES:].sum() + 1)
             wanted = _events_per_sample(total[OCCUPIED] / total[SAMPLES], infected_share)
-            self._spacing = self._allowed(
-                min(wanted * total[TIME] / total[EVENTS], 16 * self._spacing)
-            )
+            # With slow waning, restarts and null events can be nearly all the work.
+            steps = self._steps_per_sample * self.measurement.n_samples
+            events = max(total[EVENTS], steps / _MOST_STEPS_PER_EVENT)
+            self._spacing = self._allowed(min(wanted * total[TIME] / events, 16 * self._spacing))
         self._warm_up += self.measurement.n_samples
         self._discarded, self.measurement = self.measurement, self.measurement.of(())
         for replica in self.replicas:
@@ -356,28 +277,38 @@ class Ensemble:
         return self._run(workers, n_samples)
 
     def _run(self, workers: Workers, n_samples: float, protocol: Protocol | None = None) -> bool:
-        """Add so many samples for each replica; return False if time ran out."""
+        """Add so many samples for each replica; return False if time or events ran out."""
         protocol = protocol or self._experiment.protocol
         for _ in range(2):
-            tallies = [
-                replica.plan(math.ceil(n_samples / 2), self._spacing, protocol)
-                for replica in self.replicas
-            ]
-            in_time = workers.run([replica.work for replica in self.replicas])
-            if not in_time:
+            planned, spent = math.ceil(n_samples / 2), workers.spent
+            tallies = [replica.plan(planned, self._spacing, protocol) for replica in self.replicas]
+            # Each replica has its own limit, so that the threads' timing decides nothing.
+            most = (self._cut_off - spent) / len(self.replicas)
+            workers.run([partial(_work, r, workers, r.steps + most) for r in self.replicas])
+            self._steps_per_sample = max(workers.spent - spent, 1) / planned
+            whole = all(tally[SAMPLES] >= planned for tally in tallies)
+            if not whole:
                 for replica in self.replicas:
                     replica.sample_now()
             segment = np.array(tallies)
             self.measurement = self.measurement.of((*self.measurement.segments, segment))
             # Replicas can be stuck apart in configurations in which no event happens any more.
             self._effort += segment[:, [EVENTS, SAMPLES]].sum(axis=0).max()
-            if not in_time:
+            if not whole:
                 if self.measurement.n_samples < self._discarded.n_samples:
                     self.measurement = self._discarded  # the one before is all there is
                 return False
         tests = self._experiment.tests
         self.diagnosis = self.measurement.diagnose(tests.false_alarm, tests.early_spread)
         return True
+
+
+def _work(replica: Replica, workers: Workers, last_step: float) -> tuple[bool, int]:
+    """Work for one slice, as a task that ends with its tally or at `last_step`."""
+    before = replica.steps
+    finished, events = replica.work()
+    workers.charge(replica.steps - before)
+    return finished or replica.steps >= last_step, events
 
 
 def _events_per_sample(occupied: float, infected_share: float = 1.0) -> float:

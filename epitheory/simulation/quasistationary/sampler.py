@@ -164,11 +164,11 @@ def sample(
     spacing: float,
     n_samples: int,
     max_steps: int,
-) -> tuple[int, int, int]:
+) -> tuple[int, int, int, int]:
     """Run until the tally has `n_samples`, or the steps are spent.
 
-    If a configuration is too large for the stored list, stop and return its row and its numbers
-    of entries and words; it is left in `record`. Otherwise the row returned is -1.
+    Return the steps, and a row of -1. But if a configuration is too large for the stored list, stop
+    and return the steps, its row and its numbers of entries and words; it is left in `record`.
     """
     core, ledger, tally = engine.core, seen.ledger, seen.tally
     steps = 0
@@ -195,10 +195,10 @@ def sample(
             _count(protocol, seen, record, n_entries, core.counts)
             steps += n_words // 4
             if row >= 0 and n_words > stored.records.shape[1]:
-                return row, n_entries, n_words
+                return steps, row, n_entries, n_words
             if row >= 0:
                 write_row(stored, row, record, n_entries, n_words)
-    return -1, 0, 0
+    return steps, -1, 0, 0
 
 
 @folded
@@ -277,6 +277,8 @@ class Replica:
     ) -> None:
         self._engine, self._protocol = engine, protocol
         self._spacing, self._n_samples = spacing, 0
+        self.steps = 0
+        """The work so far: events, null ones included, and the nodes written or read back."""
         n_nodes = protocol.n_nodes
         n_measured = int(protocol.is_measured.sum()) or n_nodes
         counter = np.uint16 if n_nodes >= _SHORT_COUNTS_FROM_NODES else np.uint32
@@ -319,7 +321,7 @@ class Replica:
         """Work for one slice; return whether the tally is full, and the events made."""
         core = self._engine.core
         events, record = core.events[0], np.empty(core.record_words, dtype=np.uint32)
-        row, n_entries, n_words = sample(
+        steps, row, n_entries, n_words = sample(
             self._engine,
             self._protocol,
             self.stored,
@@ -329,6 +331,7 @@ class Replica:
             self._n_samples,
             STEPS_PER_SLICE,
         )
+        self.steps += steps
         if row >= 0:
             self._store(row, record, n_entries, n_words)
         return self.seen.tally[SAMPLES] >= self._n_samples, int(core.events[0] - events)

@@ -157,6 +157,21 @@ class Measurement:
         whole, halved = self._jackknife(statistic)
         return Estimate(whole, max(whole.error, halved.error) * self.allowance)
 
+    def by_start(self, statistic: Statistic) -> tuple[Estimate, Estimate]:
+        """Return a statistic's mean over the high starts and over the low ones.
+
+        Each replica gives its own value. Pooling replicas that have not relaxed would count their
+        differences as fluctuations.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = statistic(self.tallies)
+        high, low = (
+            Estimate(mean, student_factor(group.size - 1) * math.sqrt(variance / group.size))
+            for group in (values[::2], values[1::2])
+            for mean, variance in [mean_and_variance(group)]
+        )
+        return high, low
+
     def scatter(self, statistic: Statistic) -> float:
         """Return the bare standard deviation of a statistic, for a fit through many measurements.
 

@@ -1,28 +1,28 @@
 """The steady state by simulation: averages, activity by node, and notes on how far they hold."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epitheory._errors import UnsolvedError
 from epitheory._types import Floats, Mask
 from epitheory.methods import Method, Simulation
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, SteadyState
 from epitheory.simulation.quasistationary import sampler, statistics
-from epitheory.simulation.quasistationary.ensemble import Ending, Ensemble, Experiment
+from epitheory.simulation.quasistationary.components import Component, components
+from epitheory.simulation.quasistationary.ensemble import Ending, Ensemble
+from epitheory.simulation.quasistationary.experiment import Experiment, event_budget
 from epitheory.simulation.quasistationary.sampler import BIAS_PER_VARIANCE, EXTINCTIONS, TIME
-from epitheory.simulation.quasistationary.statistics import with_error
+from epitheory.simulation.quasistationary.statistics import Statistic, with_error
 from epitheory.simulation.workers import Workers
 
-UNRELAXED = (
-    "Replicas that started differently still disagree, as happens when hubs or separate "
-    "components switch between active and inactive more slowly than the run is long."
-)
-
+_UNTIL_THE_CLOCK = 1e30  # events
 _LARGEST_QUOTED_BIAS = 0.5  # the estimate is of first order, and can even exceed 1
 
 _NODES_PER_CHUNK = 1 << 15
@@ -31,16 +31,124 @@ _NODES_PER_CHUNK = 1 << 15
 def steady_state(process: AnyProcess, network: Network, method: Method) -> SteadyState:
     """Sample until the prevalence has the relative error ``method.rtol``."""
     assert isinstance(method, Simulation)
-    experiment = Experiment(process.table, network, method)
-    ensemble = Ensemble(experiment, process, by_node=True)
-    with Workers(method, "steady state") as workers:
-        ending = ensemble.refine(workers, statistics.mean_infected, method.rtol)
-    return summarise(experiment, ensemble, ending, workers.events)
+    parts, budget = _parts(process, network, method), event_budget(process, network, method)
+    if method.max_seconds is not None and method.max_events is None and len(parts) == 1:
+        budget = _UNTIL_THE_CLOCK
+    with Workers(method, "steady state", budget) as workers:
+        state = _longest_lived(process, parts, workers, [statistics.mean_infected], budget)
+    if state.lifetime != math.inf:
+        return state
+    note = (
+        "No extinction occurred, so the lifetime is too long to measure and is given as infinite."
+    )
+    return replace(state, notes=(*state.notes, note))
 
 
-def summarise(
-    experiment: Experiment, ensemble: Ensemble, ending: Ending, events: int
+def steady_states(
+    process: AnyProcess, network: Network, method: Method, rates: Sequence[float]
+) -> Iterator[SteadyState | UnsolvedError]:
+    """Yield the state at each rate, with the susceptibility too measured to ``method.rtol``.
+
+    Each rate starts afresh and has a budget of its own, so none depends on how another fared.
+    """
+    assert isinstance(method, Simulation)
+    parts, budget = _parts(process, network, method), event_budget(process, network, method)
+    wanted = [statistics.mean_infected, statistics.susceptibility]
+    with Workers(method, "scan", budget * len(rates)) as workers:
+        for done, rate in enumerate(rates):
+            if workers.out_of_time:
+                yield UnsolvedError(f"The scan stopped at max_seconds={method.max_seconds:g}.")
+                continue
+            workers.show(f"rate {done + 1} of {len(rates)}")
+            # The rates so far are the best guide to what the others will cost.
+            workers.expect(workers.spent * len(rates) / done if done else budget * len(rates))
+            yield _longest_lived(process.at(rate), parts, workers, wanted, budget)
+
+
+def _parts(process: AnyProcess, network: Network, method: Simulation) -> list[Component]:
+    table = process.table
+    if any(move.source == table.states[0] for move in table.spontaneous):
+        # Under vaccination the other components are not all susceptible, and must be counted.
+        return [Component(Experiment(table, network, method))]
+    return components(table, network, method)
+
+
+def _longest_lived(
+    process: AnyProcess,
+    parts: Sequence[Component],
+    workers: Workers,
+    wanted: Sequence[Statistic],
+    budget: float,
 ) -> SteadyState:
+    """Measure each component, and return the state of the network given that one has survived."""
+    states, end, events = [], workers.spent + budget, workers.events
+    for done, part in enumerate(parts):
+        ensemble = Ensemble(part.experiment, process, by_node=True)
+        allowed = (end - workers.spent) / (len(parts) - done)
+        ending = ensemble.refine(workers, wanted, part.experiment.method.rtol, allowed)
+        states.append(summarise(part.experiment, ensemble, ending))
+    best = max(range(len(parts)), key=lambda index: _durability(states[index]))
+    state = replace(states[best], events=workers.events - events)
+    if not parts[best].name:
+        return state
+    notes = (_on_component(parts, states, best), *state.notes)
+    if state.converged and len(parts) > 1 and workers.out_of_time:
+        notes += ("The time ran out before all components were measured. Raise max_seconds.",)
+        state = replace(state, converged=False)
+    return replace(_on_all_nodes(state, parts[best]), notes=notes)
+
+
+def _durability(state: SteadyState) -> tuple[float, float]:
+    """Return the lifetime and, to rank those too long to measure, about its logarithm.
+
+    For SIS on a complete graph, that tends to the sum of -log(1 - a) - a over the activities.
+    """
+    assert state.lifetime is not None
+    activity = np.minimum(state.activity, 1 - 1e-12)
+    return state.lifetime, float((-np.log1p(-activity) - activity).sum())
+
+
+def _on_component(parts: Sequence[Component], states: Sequence[SteadyState], best: int) -> str:
+    """Say which component the state lies on, and whether another might have been chosen."""
+    by_hub = parts[best].experiment.method.restart == "hub"
+    note = (
+        f"The network is not connected. This is the state of {parts[best].name}, which "
+        f"{'has the hub' if by_hub else 'lives longest'}; all other nodes count as susceptible."
+    )
+    lifetimes = [state.lifetime or Estimate(0.0) for state in states]
+    lasting = [index for index, lifetime in enumerate(lifetimes) if math.isinf(lifetime)]
+    if len(lasting) > 1:
+        total = sum(parts[index].share * states[index].prevalence for index in lasting)
+        return (
+            f"{note} But {len(lasting)} components never died out, so their lifetimes were only "
+            f"estimated. While all of them are active, they give a prevalence of {total:.3g}."
+        )
+    for part, lifetime in zip(parts, lifetimes, strict=True):
+        noise = math.hypot(lifetime.error, lifetimes[best].error)
+        if part is not parts[best] and lifetimes[best] - lifetime < 2 * noise:
+            return f"{note} Within the errors, {part.name} lives as long."
+    return note
+
+
+def _on_all_nodes(state: SteadyState, part: Component) -> SteadyState:
+    """Add the other components, in which every node is susceptible."""
+    assert state.distribution is not None
+    fractions = {name: part.of_all_nodes(value) for name, value in state.fractions.items()}
+    first = next(iter(fractions))
+    fractions[first] = Estimate(fractions[first] + 1 - part.share, fractions[first].error)
+    n_outside = round(part.experiment.n_measured * (1 / part.share - 1))
+    return replace(
+        state,
+        prevalence=part.of_all_nodes(state.prevalence),
+        fractions=fractions,
+        activity=part.on_all_nodes(state.activity),
+        distribution=np.pad(state.distribution, (0, n_outside)),
+        high_starts=state.high_starts and part.of_all_nodes(state.high_starts),
+        low_starts=state.low_starts and part.of_all_nodes(state.low_starts),
+    )
+
+
+def summarise(experiment: Experiment, ensemble: Ensemble, ending: Ending) -> SteadyState:
     """Turn the ensemble's measurement into a result, and release its replicas."""
     measurement = ensemble.measurement
     size, total = experiment.n_measured, measurement.tallies.sum(axis=0)
@@ -61,7 +169,13 @@ def summarise(
     prevalence = fraction(sampler.INFECTED)
     if not ensemble.diagnosis.relaxed:
         prevalence = Estimate(prevalence, max(prevalence.error, ensemble.diagnosis.gap / size / 2))
-    notes = experiment.notes + _notes(experiment, ensemble, ending, prevalence)
+    high, low = (
+        Estimate(count / size, count.error / size)
+        for count in measurement.by_start(statistics.mean_infected)
+    )
+    notes = _notes(experiment, ensemble, ending, prevalence)
+    if not ensemble.diagnosis.relaxed:
+        notes.insert(1, f"The high starts gave a prevalence of {high}, and the low ones {low}.")
 
     histogram = np.zeros(size + 1)
     for replica in ensemble.replicas:
@@ -77,12 +191,28 @@ def summarise(
         fractions=fractions,
         activity=activity,
         ipr=Estimate(ipr, ipr.error * measurement.allowance),
-        susceptibility=measurement.estimate(statistics.susceptibility),
+        susceptibility=susceptibility(ensemble, relaxed=ensemble.diagnosis.relaxed),
         lifetime=lifetime(ensemble),
         distribution=histogram,
         notes=tuple(notes),
         converged=ending == "converged",
-        events=events,
+        high_starts=high,
+        low_starts=low,
+    )
+
+
+def susceptibility(ensemble: Ensemble, *, relaxed: bool) -> Estimate:
+    """Return the susceptibility; of replicas that have not relaxed, the mean of their own."""
+    measurement = ensemble.measurement
+    pooled = measurement.estimate(statistics.susceptibility)
+    if ensemble.diagnosis.relaxed and relaxed:
+        return pooled
+    high, low = measurement.by_start(statistics.susceptibility)
+    spread = max(abs(high - low), math.hypot(high.error, low.error)) / 2
+    return (
+        Estimate(pooled, max(pooled.error, spread))
+        if relaxed
+        else Estimate((high + low) / 2, spread)
     )
 
 
@@ -100,8 +230,15 @@ def _notes(
     method, total, notes = experiment.method, ensemble.measurement.tallies.sum(axis=0), []
     if ending == "unrelaxed":
         notes.append(
-            f"{UNRELAXED} The prevalence's error spans the two kinds of start; the other errors "
-            "are too small. Give max_seconds to run for longer."
+            "Replicas that started differently still disagree, as happens when hubs or cliques "
+            "switch between active and inactive more slowly than the run is long. The prevalence's "
+            "error spans the two kinds of start; the other errors are too small. Raise max_events "
+            "to run for longer."
+        )
+    elif ending == "imprecise":
+        notes.append(
+            "The simulation used up its budget of events before it reached "
+            f"rtol={method.rtol:g}. Its errors hold. Raise max_events or rtol."
         )
     elif ending == "out of time":
         state = "" if ensemble.diagnosis.relaxed else ", before the replicas were seen to relax"
@@ -113,11 +250,6 @@ def _notes(
         notes.append(
             f"No measured node was infected in any of {total[sampler.SAMPLES]:,.0f} samples, so "
             "the prevalence is too small to measure and is given as 0."
-        )
-    if total[sampler.EXTINCTIONS] == 0:
-        notes.append(
-            f"No extinction occurred in {total[sampler.TIME]:.3g} units of time, so the lifetime "
-            "is too long to measure and is given as infinite."
         )
     return [*notes, *short_list(ensemble, method).notes(prevalence)]
 

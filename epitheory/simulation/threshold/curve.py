@@ -1,40 +1,76 @@
 """The susceptibility as a function of the unknown rate, measured by ensembles."""
 
 import math
+from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
+from epitheory._rates import largest_probability
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Curve, Estimate
-from epitheory.simulation.engines.discrete_time import largest_probability
 from epitheory.simulation.engines.interface import Record
 from epitheory.simulation.quasistationary import sampler, statistics
-from epitheory.simulation.quasistationary.ensemble import Ensemble, Experiment
-from epitheory.simulation.quasistationary.steady_state import lifetime
+from epitheory.simulation.quasistationary.components import Component
+from epitheory.simulation.quasistationary.ensemble import Ensemble
+from epitheory.simulation.quasistationary.experiment import Experiment
+from epitheory.simulation.quasistationary.steady_state import lifetime, susceptibility
+from epitheory.simulation.threshold.scan import Point
 from epitheory.simulation.workers import Workers
 
 _REACH = math.log(100.0)
 _DORMANT_NODES = 3.0
 _SATURATED_SHARE = 0.6
 _BARELY_SPREADING = 1.2  # under vaccination, most nodes take part even without an epidemic
+# The most that one measurement may take, so that a rate which will not relax leaves enough for the
+# others: of the whole budget if it is rough, and otherwise of what is left.
+_ROUGH_SHARE, _PRECISE_SHARE = 0.01, 0.25
+_NEGLIGIBLE_SHARE = 0.01
+_VAGUE_RTOL = 0.3
 
 
 class OutOfTimeError(Exception):
     """The search has used up ``max_seconds``."""
 
 
+class OutOfEventsError(Exception):
+    """A stage of the search has used up its part of the budget."""
+
+
 class RateCurve:
-    """Makes points for the search, and remembers them all."""
+    """Makes the points of one component for the search, and remembers them all."""
 
     def __init__(
-        self, experiment: Experiment, process: AnyProcess, workers: Workers, start: float
+        self, part: Component, process: AnyProcess, workers: Workers, start: float, budget: float
     ) -> None:
-        self.experiment, self.process, self.workers = experiment, process, workers
-        highest = _highest_position(experiment, process)
+        self.part, self.experiment = part, part.experiment
+        self.process, self.workers, self.budget = process, workers, budget
+        highest = _highest_position(self.experiment, process)
         self.start = min(math.log(start), highest)
         self.limits = (self.start - _REACH, min(self.start + _REACH, highest))
         self._points: list[RatePoint] = []
+        self.rough_costs: list[int] = []
+        self.allow(budget)
+
+    def allow(self, events: float) -> None:
+        """Begin a stage of the search, which may take so many events."""
+        self._end, self._negligible = self.workers.spent + events, _NEGLIGIBLE_SHARE * events
+
+    @property
+    def events_left(self) -> float:
+        """What the present stage may still take; 0 if that is too little to use."""
+        left = self._end - self.workers.spent
+        return left if left > self._negligible else 0.0
+
+    @property
+    def cost_of_relaxing(self) -> float:
+        """The events in which most of the rough points relaxed."""
+        return float(np.quantile(self.rough_costs or [0], 0.75))
+
+    def repeats_left(self, points: Sequence[Point]) -> float:
+        """Return how many times the work on these points the budget allows, theirs included."""
+        return 1 + self.events_left / max(sum(point.cost for point in points), 1)
 
     def point(self, position: float) -> "RatePoint":
         """Return a new point, not yet measured."""
@@ -53,8 +89,7 @@ class RateCurve:
         if len(points) > 1:
             below = [point for point in points if point.position <= position][-1:]
             above = [point for point in points if point.position >= position][:1]
-            rising = points[-1].infected >= points[0].infected
-            for parity, side in enumerate((above, below) if rising else (below, above)):
+            for parity, side in enumerate((above, below) if self.is_rising else (below, above)):
                 for point in side:
                     starts.update(list(enumerate(point.configurations))[parity::2])
         process = self.process.at(math.exp(position))
@@ -65,17 +100,37 @@ class RateCurve:
         return position in (self.start - _REACH, self.start + _REACH)
 
     @property
+    def is_rising(self) -> bool:
+        """Whether the unknown helps the epidemic, as an infection rate does."""
+        points = self.measured
+        return points[-1].infected >= points[0].infected
+
+    @property
     def measured(self) -> list["RatePoint"]:
         """The latest measured point at each position, in order."""
         latest = {p.position: p for p in self._points if not math.isnan(p.susceptibility)}
         return [latest[position] for position in sorted(latest)]
 
+    @property
+    def unresolved(self) -> list[list["RatePoint"]]:
+        """Each run of unrelaxed points, with the relaxed one on either side."""
+        points, runs = self.measured, []
+        for is_relaxed, run in groupby(range(len(points)), lambda index: points[index].is_relaxed):
+            if not is_relaxed:
+                inside = list(run)
+                runs.append(points[max(inside[0] - 1, 0) : inside[-1] + 2])
+        return runs
+
     def as_result(self) -> Curve:
         """Return the measured points as arrays."""
+        points, per_node = self.measured, self.part.share / self.experiment.n_measured
         return Curve(
-            rates=np.exp([point.position for point in self.measured]),
-            susceptibility=np.array([point.susceptibility for point in self.measured]),
-            errors=np.array([point.susceptibility.error for point in self.measured]),
+            rates=np.exp([point.position for point in points]),
+            susceptibility=np.array([point.susceptibility for point in points]),
+            errors=np.array([point.susceptibility.error for point in points]),
+            relaxed=np.array([point.is_relaxed for point in points], dtype=np.bool_),
+            high_starts=per_node * np.array([point.by_start[0] for point in points]),
+            low_starts=per_node * np.array([point.by_start[1] for point in points]),
         )
 
 
@@ -87,34 +142,63 @@ class RatePoint:
         self._ensemble: Ensemble | None = None
         self.susceptibility = self.lifetime = self.infected = Estimate(math.nan)
         self.scatter = self.infected_scatter = self.list_bias = self.weight = math.nan
+        self.pooled = self.susceptibility
+        """The susceptibility of all replicas together: too high if they are stuck apart."""
+        self.cost = 0
+        self.by_start = (self.infected, self.infected)
         self.configurations: list[Record] = []
-        self.is_dormant = self.is_saturated = self.is_relaxed = False
+        self.is_dormant = self.is_saturated = self.is_relaxed = self.was_trapped = False
 
-    def refine(self, rtol: float, *, rough: bool) -> None:
-        """Measure until the susceptibility has this relative error."""
+    def refine(
+        self, rtol: float, *, rough: bool, events: tuple[float, float] | None = None
+    ) -> None:
+        """Measure until the susceptibility has this relative error, within the `events`."""
         curve, rate = self._curve, math.exp(self.position)
+        if not (left := curve.events_left):
+            raise OutOfEventsError
+        least, most = events or (0, _ROUGH_SHARE * curve.budget if rough else _PRECISE_SHARE * left)
         curve.workers.show(f"rate {rate:.4g} to {rtol:.1%}")
-        if self._ensemble is None:
-            self._ensemble = curve.ensemble(self.position, by_node=False)
-        ensemble = self._ensemble
-        ending = ensemble.refine(curve.workers, statistics.susceptibility, rtol, rough=rough)
+        if is_new := self._ensemble is None:
+            if not rough and min(most, left) < curve.cost_of_relaxing:
+                raise OutOfEventsError  # so short a run would look unrelaxed at any rate
+            self.cost = 0
+        ensemble = self._ensemble = self._ensemble or curve.ensemble(self.position, by_node=False)
+        spent = curve.workers.spent
+        wanted, most = [statistics.susceptibility], min(most, left)
+        ending = ensemble.refine(curve.workers, wanted, rtol, most, rough=rough, least_events=least)
         if ending == "out of time":
             raise OutOfTimeError
         measurement = ensemble.measurement
-        self.susceptibility = measurement.estimate(statistics.susceptibility)
+        if ending == "imprecise" and not (rough or events) and curve.workers.spent == spent:
+            raise OutOfEventsError  # what is left would not improve it
+        self.cost += curve.workers.spent - spent
+        self.pooled = measurement.estimate(statistics.susceptibility)
+        # So large an error comes from a few rare excursions, and is itself not to be trusted.
+        is_vague = ending == "imprecise" and not self.pooled.error < _VAGUE_RTOL * self.pooled
+        self.is_relaxed = ending != "unrelaxed" and not is_vague
+        if is_new and rough and self.is_relaxed:
+            curve.rough_costs.append(self.cost)
+        self.was_trapped = ensemble.reseedings > 0
+        self.susceptibility = susceptibility(ensemble, relaxed=self.is_relaxed)
+        self.by_start = measurement.by_start(statistics.mean_infected)
         self.scatter = measurement.scatter(statistics.susceptibility)
         self.infected = measurement.estimate(statistics.mean_infected)
         self.infected_scatter = measurement.scatter(statistics.mean_infected)
         self.list_bias = measurement.list_bias
-        if not self.configurations:
+        if is_new or self.was_trapped:
             self.configurations = [replica.configuration() for replica in ensemble.replicas]
-        self.lifetime, self.is_relaxed = lifetime(ensemble), ending == "converged"
+        self.lifetime = lifetime(ensemble)
         total = measurement.tallies.sum(axis=0)
         self.weight = float(total[sampler.TIME])
         taking_part = total[sampler.STATES :].sum() / total[sampler.SAMPLES]
         saturated = taking_part >= _SATURATED_SHARE * curve.experiment.n_measured
         self.is_saturated = bool(saturated and self.infected > _BARELY_SPREADING)
         self.is_dormant = self.infected <= _DORMANT_NODES
+
+    @property
+    def is_released(self) -> bool:
+        """Whether refining it would start afresh."""
+        return self._ensemble is None
 
     def release(self) -> None:
         """Free the replicas."""

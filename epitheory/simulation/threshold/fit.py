@@ -27,6 +27,7 @@ _FINEST_ROUGH_RTOL = 0.15  # of the drop across the window
 _OFF_CENTRE = 0.45
 _NEAR_ENOUGH = 0.1  # half widths between a point that exists and one that is wanted
 _LARGEST_DROP = 1.0
+_MARGIN = 2.0  # a narrower window costs more for the same error
 _MAX_WINDOWS, _MAX_WIDENINGS = 20, 2
 
 
@@ -144,6 +145,7 @@ class Peak:
         self._curve, self._window, self._widenings = curve, window, 0
         self._rtol, self._windows = _FIRST_RTOL, 0
         self.fit: PeakFit | None = None
+        self.has_converged = False
         self.points: list[Point] = []
         """Those that are still being measured."""
         self._fitted: list[Point] = []
@@ -151,18 +153,21 @@ class Peak:
         self._lay((window.low + window.high) / 2, (window.high - window.low) / 2)
 
     def refine(self, target: float, *, rough: bool) -> bool:
-        """Work until the position has the error `target`; return whether that was reached."""
+        """Work until the position has the error `target`; return whether that was reached.
+
+        If the budget cannot buy that, the window stays as wide as suits the error that it can buy.
+        """
         clear = _ROUGH_CURVATURE if rough else _CLEAR_CURVATURE
         while self._windows <= _MAX_WINDOWS:
             shares = self._shares()
             for point, share in zip(self.points, shares, strict=True):
                 point.refine(self._rtol / math.sqrt(share), rough=rough)
+                if not point.is_relaxed:
+                    return False
             positions = np.array([point.position for point in self.points])
             values = np.array([point.susceptibility for point in self.points])
             errors = np.array([point.susceptibility.error for point in self.points])
             fit = self._fit()
-            if not all(point.is_relaxed for point in self.points):
-                return False
             if rough and self.fit and self._rtol < _FINEST_ROUGH_RTOL * self._window.drop:
                 return False
             centre, half_width = (positions[0] + positions[-1]) / 2, float(np.ptp(positions)) / 2
@@ -179,10 +184,11 @@ class Peak:
                 self._rtol = reached * max(0.65, 0.9 * fit.curvature_to_noise / clear)
             elif abs(fit.position - centre) > _OFF_CENTRE * half_width:
                 self._lay(fit.position, half_width)
-            elif (narrowing := _narrowing(fit, target)) < 1:
+            elif (narrowing := _narrowing(fit, max(target, self._affordable(fit)))) < 1:
                 self._lay(fit.position, narrowing * half_width)
                 self._rtol = reached * narrowing
             elif fit.error <= target:
+                self.has_converged = math.isfinite(target)
                 return True
             elif rough:
                 return False
@@ -202,14 +208,10 @@ class Peak:
         bias = np.average([point.list_bias for point in self._fitted], weights=weights)
         return Estimate(value, math.hypot(value.error, bias * value)), slope
 
-    def coincides_with(self, other: "Peak") -> bool:
-        """Tell whether each top lies among the points to which the other was fitted."""
-        return self._spans(other) and other._spans(self)
-
-    def _spans(self, other: "Peak") -> bool:
-        assert other.fit is not None
-        positions = [point.position for point in self._fitted]
-        return min(positions) <= other.fit.position <= max(positions)
+    @property
+    def is_fitted(self) -> bool:
+        """Whether there is a fit, with a curvature that is not noise."""
+        return self.fit is not None and self.fit.curvature_to_noise >= _ROUGH_CURVATURE
 
     def _fit(self) -> PeakFit | None:
         """Fit all that has been measured in the window, and keep the result if there is one."""
@@ -222,9 +224,15 @@ class Peak:
         if not (values > 0).all():
             return None
         weights = steady_weights(positions, errors / values, lengths)
-        if fit := fit_peak(positions, values, errors, weights):
+        fit = fit_peak(positions, values, errors, weights)
+        # The first points of a new window may not show the peak yet.
+        if fit and (fit.curvature_to_noise >= _ROUGH_CURVATURE or not self.is_fitted):
             self.fit, self._fitted = fit, points
         return fit
+
+    def _affordable(self, fit: PeakFit) -> float:
+        """Return about the least error that the rest of the budget can reach."""
+        return _MARGIN * fit.sampling_error / math.sqrt(self._curve.repeats_left(self._fitted))
 
     def sharpen(self) -> None:
         """Halve the errors, at least roughly."""

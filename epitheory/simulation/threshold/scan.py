@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _LEVELLED_OFF = 0.07
 _PLATEAU = 0.75
 _LONGEST_STEP, _LONGEST_IDLE_STEP = math.log(1.25), math.log(2.0)
 _FARTHEST_FROM_PEAK = math.log(30.0)
-_WINDOW_DROP = 0.42
+WINDOW_DROP = 0.42
 # The number infected grows about eightfold across a peak, however narrow that is.
 _GROWTH_PER_STEP, _LARGEST_GROWTH = math.log(2.2), math.log(4.0)
 _FEW_INFECTED, _MANY_INFECTED = 5.0, 1000.0
@@ -26,11 +26,21 @@ _LARGEST_VARIANCE_PER_NODE = 2.0
 _FINEST_INTERVAL = 1e-5
 
 
-class Point(Protocol):
+class Height(Protocol):
     """The susceptibility at one rate, whose logarithm is the position."""
 
-    position: float
-    susceptibility: Estimate
+    @property
+    def position(self) -> float: ...
+
+    @property
+    def susceptibility(self) -> Estimate: ...
+
+
+class Point(Height, Protocol):
+    """A height that is measured, and can be measured better."""
+
+    cost: int
+    """The events that it took."""
     scatter: float
     """The standard deviation of the susceptibility, without the margins in its error."""
     weight: float
@@ -44,12 +54,16 @@ class Point(Protocol):
     is_saturated: bool
     """Most of the network takes part."""
     is_relaxed: bool
+    """The replicas forgot their starts. Otherwise the point neither makes nor hides a peak."""
 
     def refine(self, rtol: float, *, rough: bool) -> None:
         """Measure until the susceptibility has this relative error."""
 
     def release(self) -> None:
         """Free the memory of a point that will not be refined again."""
+
+
+_Point = TypeVar("_Point", bound=Point)
 
 
 class Curve(Protocol):
@@ -60,40 +74,57 @@ class Curve(Protocol):
     def point(self, position: float) -> Point:
         """Return a new point, not yet measured."""
 
+    def repeats_left(self, points: Sequence[Point]) -> float:
+        """Return how many times the work on these points the budget allows, theirs included."""
+
 
 class Window(NamedTuple):
     """The positions between which the curve is near the top of one peak."""
 
     low: float
     high: float
-    drop: float = _WINDOW_DROP
+    drop: float = WINDOW_DROP
     """The share of its height that the curve should have lost there."""
     points: Sequence[Point] = ()
     """Those that the scan has measured on this peak."""
 
 
-def find_windows(
-    curve: Curve, start: float, first_step: float, size: float = math.inf
-) -> list[Window]:
-    """Return a window on each peak that stands out from the noise, in order.
+def scan(curve: Curve, start: float, first_step: float, size: float = math.inf) -> list[Point]:
+    """Return rough points, in order, over all the rates at which a peak can lie.
 
     With `size`, the number of nodes, the scan ends where no higher peak can follow.
     """
     points = _bracket(curve, start, first_step, size)
     _fill_leaps(curve, points, first_step / 16, size)
+    return points
+
+
+def find_windows(curve: Curve, points: list[Point]) -> list[Window]:
+    """Return a window on each peak of a scan that stands out from the noise, in order."""
     for look, rtol in enumerate(_CLOSER_RTOLS):
         # Before saying that there is no peak, look for a shallow one: down to 1%, and then for as
         # long as there is a trace of one.
         if _tops(points, _SIGNIFICANT) or not (look < 3 or _tops(points, _SUSPICIOUS)):
             break
-        level = (1 - _WINDOW_DROP) * max(point.susceptibility for point in points)
+        level = (1 - WINDOW_DROP) * max(point.susceptibility for point in points)
         points = [
             _measure(curve, p.position, rtol) if p.susceptibility > level else p for p in points
         ]
     for rtol in _CONFIRMING_RTOLS:
         _confirm(curve, points, rtol)
-    valleys = _valleys_around(points, _tops(points, _SIGNIFICANT))
+    points = relaxed(points)
+    valleys = valleys_around(points, _tops(points, _SIGNIFICANT))
     return [_zoom(curve, points[left : right + 1]) for left, right in valleys]
+
+
+def relaxed(points: Sequence[_Point]) -> list[_Point]:
+    """Return the points that count."""
+    return [point for point in points if point.is_relaxed]
+
+
+def highest(points: Sequence[Point]) -> Point:
+    """Return the highest of the relaxed points or, if there are none, of all."""
+    return max(relaxed(points) or points, key=lambda point: point.susceptibility)
 
 
 def _measure(curve: Curve, position: float, rtol: float = _ROUGH_RTOL) -> Point:
@@ -110,18 +141,18 @@ def _bracket(curve: Curve, start: float, first_step: float, size: float) -> list
     while sides := [s for s in steps if _is_open(points[::s], curve.limits[s > 0], size)]:
         side = max(sides, key=lambda side: points[::side][-1].susceptibility)
         end = points[::side][-1]
-        top = max(points, key=lambda point: point.susceptibility)
+        top = highest(points)
         in_tail = end.infected > top.infected and end.susceptibility < top.susceptibility / 3
         position = float(np.clip(end.position + steps[side], *curve.limits))
         new = _measure(curve, position, _TAIL_RTOL if in_tail else _ROUGH_RTOL)
         points.insert(len(points) if side > 0 else 0, new)
         longest = max(first_step, _LONGEST_IDLE_STEP if _is_idle(new) else _LONGEST_STEP)
-        stretch = _GROWTH_PER_STEP / max(_growth(end, new), _GROWTH_PER_STEP / 3)
+        stretch = _GROWTH_PER_STEP / max(growth(end, new), _GROWTH_PER_STEP / 3)
         steps[side] = side * min(max(1.3 * stretch, 1.0) * abs(steps[side]), longest)
     return points
 
 
-def _growth(one: Point, other: Point) -> float:
+def growth(one: Point, other: Point) -> float:
     """Return the logarithm of the factor between the numbers infected."""
     return abs(math.log(max(one.infected, _FEW_INFECTED) / max(other.infected, _FEW_INFECTED)))
 
@@ -132,7 +163,7 @@ def _fill_leaps(curve: Curve, points: list[Point], finest: float, size: float) -
     while index < len(points):
         left, right = points[index - 1 : index + 1]
         if (
-            _growth(left, right) > _LARGEST_GROWTH
+            growth(left, right) > _LARGEST_GROWTH
             and right.position - left.position > finest
             and not all(_is_past_all_peaks(end, points, size) for end in (left, right))
         ):
@@ -143,18 +174,18 @@ def _fill_leaps(curve: Curve, points: list[Point], finest: float, size: float) -
 
 def _is_past_all_peaks(point: Point, points: Sequence[Point], size: float) -> bool:
     """Tell whether so many are infected that no variance could match the highest peak."""
-    highest = max(other.susceptibility for other in points)
-    return point.infected > max(_MANY_INFECTED, _LARGEST_VARIANCE_PER_NODE * size / (highest or 1))
+    height = highest(points).susceptibility
+    return point.infected > max(_MANY_INFECTED, _LARGEST_VARIANCE_PER_NODE * size / (height or 1))
 
 
 def _confirm(curve: Curve, points: list[Point], rtol: float) -> None:
     """Measure again each maximum that may be noise, and the valleys beside it."""
     tops, sure = _tops(points, _SUSPICIOUS), _tops(points, _SIGNIFICANT)
-    highest = max(point.susceptibility for point in points)
-    for top, valleys in zip(tops, _valleys_around(points, tops), strict=True):
+    tallest = max(point.susceptibility for point in points)
+    for top, valleys in zip(tops, valleys_around(points, tops), strict=True):
         height = points[top].susceptibility
         # The errors of short runs are noisy, so a low bump gets one second look in any case.
-        is_bump = height < min(highest, 2 * max(points[i].susceptibility for i in valleys))
+        is_bump = height < min(tallest, 2 * max(points[i].susceptibility for i in valleys))
         if top in sure and not (is_bump and rtol == _CONFIRMING_RTOLS[0]):
             continue
         for index in (top, *valleys):
@@ -168,10 +199,12 @@ def _is_idle(point: Point) -> bool:
 
 def _is_open(outwards: Sequence[Point], limit: float, size: float) -> bool:
     """Tell whether a peak could still lie beyond the last of the points."""
-    end, top = outwards[-1], max(outwards, key=lambda point: point.susceptibility)
+    end, top = outwards[-1], highest(outwards)
     if end.position == limit or len(outwards) == 1:
         return end.position != limit
     before = outwards[-2]
+    if not (end.is_relaxed or end.is_dormant):
+        return True
     change = abs(end.infected / before.infected - 1) if before.infected else math.inf
     if end.is_saturated and change < _LEVELLED_OFF * abs(end.position - before.position):
         return end is top and end.susceptibility > 1.1 * before.susceptibility
@@ -210,10 +243,10 @@ def _tops(points: Sequence[Point], errors: float) -> list[int]:
     return tops
 
 
-def _valleys_around(points: Sequence[Point], tops: list[int]) -> list[tuple[int, int]]:
+def valleys_around(points: Sequence[Height], tops: list[int]) -> list[tuple[int, int]]:
     """Return the indices of the lowest points on either side of each top."""
     values = [point.susceptibility for point in points]
-    edges = [0, *tops, len(values) - 1]
+    edges = [0, *tops, len(values) - 1] if tops else []
     valleys_at = [low + int(np.argmin(values[low : high + 1])) for low, high in pairwise(edges)]
     return list(pairwise(valleys_at))
 
@@ -226,22 +259,32 @@ def _valley(top: Estimate, outwards: Sequence[Estimate]) -> Estimate | None:
 def _zoom(curve: Curve, points: list[Point]) -> Window:
     """Halve the intervals in which the curve leaves the top of the peak, until they are short."""
     while True:
-        values = np.array([point.susceptibility for point in points])
-        top = int(values.argmax())
-        prominence = values[top] - max(values[0], values[-1])
-        level = values[top] - min(_WINDOW_DROP * values[top], 0.6 * prominence)
-        left = int(np.flatnonzero(values[:top] <= level)[-1])
-        right = top + int(np.flatnonzero(values[top:] <= level)[0])
-        flanks = (points[left], points[left + 1]), (points[right], points[right - 1])
-        low, high = (_crossing(outer, inner, level) for outer, inner in flanks)
+        window, flanks = window_on(points)
+        window = window._replace(points=points)
         outer, inner = max(flanks, key=lambda flank: abs(flank[0].position - flank[1].position))
         interval = abs(outer.position - inner.position)
-        if interval <= 0.5 * (high - low) or interval < _FINEST_INTERVAL:
-            return Window(low, high, float(1 - level / values[top]), points)
-        points.append(_measure(curve, (outer.position + inner.position) / 2))
-        points.sort(key=lambda point: point.position)
+        if interval <= 0.5 * (window.high - window.low) or interval < _FINEST_INTERVAL:
+            return window
+        if not (between := _measure(curve, (outer.position + inner.position) / 2)).is_relaxed:
+            return window
+        points = sorted([*points, between], key=lambda point: point.position)
 
 
-def _crossing(outer: Point, inner: Point, level: float) -> float:
+def window_on(
+    points: Sequence[Height], drop: float = WINDOW_DROP
+) -> tuple[Window, list[tuple[Height, Height]]]:
+    """Return the window on the highest point, and the outer and inner point at each edge."""
+    values = np.array([point.susceptibility for point in points])
+    top = int(values.argmax())
+    prominence = values[top] - max(values[0], values[-1])
+    level = values[top] - min(drop * values[top], 0.6 * prominence)
+    left = int(np.flatnonzero(values[:top] <= level)[-1])
+    right = top + int(np.flatnonzero(values[top:] <= level)[0])
+    flanks = [(points[left], points[left + 1]), (points[right], points[right - 1])]
+    low, high = (_crossing(outer, inner, level) for outer, inner in flanks)
+    return Window(low, high, float(1 - level / values[top])), flanks
+
+
+def _crossing(outer: Height, inner: Height, level: float) -> float:
     values = [outer.susceptibility, inner.susceptibility]
     return float(np.interp(level, values, [outer.position, inner.position]))

@@ -1,33 +1,44 @@
-"""The threshold by simulation: the peak of the susceptibility, and the state there."""
+"""The threshold by simulation: finding every peak of the susceptibility, and choosing one.
+
+Each component that could matter is scanned. A curve with one clear peak goes straight to the fit,
+and any other is surveyed first. Every stage has its part of one budget of events, so the search
+ends, and the seed fixes where.
+"""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
 
 from epitheory.methods import Method, Simulation
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
-from epitheory.results import Estimate, SteadyState, Threshold
-from epitheory.simulation.quasistationary import statistics
-from epitheory.simulation.quasistationary.ensemble import SEARCH, Experiment, typical_rate
-from epitheory.simulation.quasistationary.steady_state import (
-    UNRELAXED,
-    ShortList,
-    short_list,
-    summarise,
+from epitheory.results import Estimate, Threshold
+from epitheory.simulation.quasistationary.components import components
+from epitheory.simulation.quasistationary.experiment import SEARCH, event_budget, typical_rate
+from epitheory.simulation.threshold.at_peak import nodes_activated, with_activity_at_peak
+from epitheory.simulation.threshold.curve import (
+    OutOfEventsError,
+    OutOfTimeError,
+    RateCurve,
+    RatePoint,
 )
-from epitheory.simulation.threshold.curve import OutOfTimeError, RateCurve
-from epitheory.simulation.threshold.fit import Peak, PeakFit
-from epitheory.simulation.threshold.scan import find_windows
+from epitheory.simulation.threshold.maxima import Maximum, surveyed_maxima
+from epitheory.simulation.threshold.scan import find_windows, growth, highest, relaxed, scan
+from epitheory.simulation.threshold.survey import contenders, is_rugged, lower_bound, survey
 from epitheory.simulation.workers import Workers
 
-_PREVALENCE_RTOL_PER_RTOL = 10
+# Parts of the budget. What a stage does not use goes to the next.
+_FINDING_SHARE, _ROUGH_FIT_SHARE, _LAST_RUNS_SHARE = 0.65, 0.04, 0.08
 _STILL_RISING = 1.1
-
-_ERRORS_ASIDE = 2.0
-_LOOSEST_RTOL = 0.13
-_NOISY_IPR = 1.5  # its relative error over that of the prevalence
+_RIVAL_ERRORS = 2.5
+_RIVAL_RTOL = 0.05
+_GROWTH_ACROSS_TOP = math.log(4.0)
+_DESCRIBED_STRETCHES = 3
+_RULES = {
+    "highest": "the highest",
+    "first": "the first",
+    "lifespan": "the one nearest the lifespan's divergence",
+}
 
 
 def threshold(
@@ -35,218 +46,324 @@ def threshold(
 ) -> Threshold:
     """Find every peak, and measure the chosen one to the relative error ``method.rtol``."""
     assert isinstance(method, Simulation)
-    experiment = Experiment(process.table, network, method, SEARCH)
-    if network.n_edges == 0:
+    parts = components(process.table, network, method, SEARCH)
+    if not (parts := [part for part in parts if part.experiment.network.n_edges]):
         note = "The network has no edges, so nothing can spread."
         return Threshold(rate=Estimate(math.inf), notes=(note,), events=0)
-    with Workers(method, "threshold") as workers:
-        start = hint or typical_rate(process.table)
-        search = _Search(RateCurve(experiment, process, workers, start), method)
-        try:
-            result = search.run()
-        except OutOfTimeError:
-            result = search.so_far()
-    notes = (*experiment.notes, *result.notes)
-    return replace(result, notes=notes, curve=search.curve.as_result(), events=workers.events)
+    start, budget = hint or typical_rate(process.table), event_budget(process, network, method)
+    with Workers(method, "threshold", budget) as workers:
+        curves = [RateCurve(part, process, workers, start, budget) for part in parts]
+        result = _Search(curves, method).run()
+    return replace(result, events=workers.events)
 
 
 class _Search:
-    def __init__(self, curve: RateCurve, method: Simulation) -> None:
-        self.curve, self._method = curve, method
-        self._peaks: list[Peak] = []
+    def __init__(self, curves: list[RateCurve], method: Simulation) -> None:
+        self._curves, self._method = curves, method
+        self._workers, self._budget = curves[0].workers, curves[0].budget
+        self._maxima: list[Maximum] = []
+        self._outlived: list[tuple[Maximum, RateCurve]] = []
+        self._is_scanned = True
+        self._names: dict[Maximum | tuple[float, float], str] = {}
 
     def run(self) -> Threshold:
-        experiment = self.curve.experiment
-        # The peak of a mean-field transition is about this wide.
-        first_step = min(4 / math.sqrt(experiment.network.n_nodes), 0.35)
-        windows = find_windows(self.curve, self.curve.start, first_step, experiment.n_measured)
-        if not windows:
-            return self._without_peak()
-        for window in windows:
-            self._peaks.append(Peak(self.curve, window))
-            self._peaks[-1].refine(math.inf, rough=True)
-        if not self._fits():
-            return self._unfinished("No curve could be fitted to the peak of the susceptibility.")
-        self._settle_heights()
-        chosen = self._chosen()
-        if not chosen.refine(self._target(chosen), rough=False):
-            relaxed = all(p.is_relaxed or math.isnan(p.susceptibility) for p in chosen.points)
-            return self._unfinished("The fit of the peak did not settle." if relaxed else UNRELAXED)
-        for peak in self._peaks:
-            for point in peak.points:
-                point.release()
-        result = with_activity_at_peak(self._result(chosen), self.curve, chosen)
-        if len(self._fits()) < len(self._peaks):
-            note = (
-                "No curve could be fitted to a further peak of the susceptibility, which may be "
-                "the threshold instead. Look at the plot."
+        """Return the threshold, or the best that is known when the time is up."""
+        try:
+            precise = self._locate()
+            self._name_nodes()
+            result = self._result(None if precise and self._is_scanned else self._lack_of_events())
+            return with_activity_at_peak(result, self._chosen().curve) if self._maxima else result
+        except OutOfTimeError:
+            seconds = self._method.max_seconds
+            return self._result(
+                f"The search stopped at max_seconds={seconds:g}. Raise max_seconds or rtol."
             )
-            return replace(result, notes=(note, *result.notes), converged=False)
-        return result
 
-    def so_far(self) -> Threshold:
-        seconds = self._method.max_seconds
-        return self._unfinished(
-            f"The search stopped at max_seconds={seconds:g}. Raise max_seconds or rtol."
+    # Measuring
+
+    def _locate(self) -> bool:
+        """Find the maxima and refine the chosen one; return whether it reached its precision."""
+        for done, curve in enumerate(reversed(self._curves)):  # the largest gets what others leave
+            curve.allow(self._events_until(_FINDING_SHARE) / (len(self._curves) - done))
+            self._find_maxima(curve)
+        self._set_outlived_aside()
+        self._settle_heights()
+        while self._maxima:
+            chosen = self._chosen()
+            chosen.curve.allow(self._events_until(1 - _LAST_RUNS_SHARE))
+            try:
+                precise = chosen.refine()
+            except OutOfEventsError:
+                return False
+            finally:
+                chosen.release()
+            if precise or chosen.is_surveyed:
+                is_sharp = not chosen.fit and chosen.position.error <= self._method.rtol
+                return (precise or is_sharp) and chosen is self._chosen()
+            # The peak was not as simple as it looked.
+            chosen.curve.allow(_FINDING_SHARE * chosen.curve.events_left)
+            self._survey(chosen.curve)
+        return True
+
+    def _events_until(self, share: float) -> float:
+        return share * self._budget - self._workers.spent
+
+    def _find_maxima(self, curve: RateCurve) -> None:
+        # The peak of a mean-field transition is about this wide.
+        first_step = min(4 / math.sqrt(curve.experiment.network.n_nodes), 0.35)
+        try:
+            points = scan(curve, curve.start, first_step, curve.experiment.n_measured)
+        except OutOfEventsError:
+            self._is_scanned = False
+            self._maxima += surveyed_maxima(curve)
+            return
+        with suppress(OutOfEventsError):
+            windows = None if is_rugged(curve.measured) else find_windows(curve, points)
+            if (
+                windows is not None
+                and len(windows) < 2
+                and all(p.is_relaxed for p in curve.measured)
+            ):
+                for window in windows:
+                    self._maxima.append(Maximum(curve, window, is_surveyed=False))
+                    self._maxima[-1].fit_roughly()
+                return
+        self._survey(curve)
+
+    def _survey(self, curve: RateCurve) -> None:
+        others = [maximum for maximum in self._maxima if maximum.curve is not curve]
+        try:
+            with suppress(OutOfEventsError):
+                survey(curve, lambda: self._undecided(curve))
+        finally:
+            self._maxima = others + surveyed_maxima(curve)
+            for point in curve.measured:
+                point.release()
+        chosen = self._chosen() if self._maxima else None
+        for maximum in self._maxima[len(others) :]:
+            if maximum is not chosen:
+                curve.allow(
+                    min(_ROUGH_FIT_SHARE * self._budget, self._events_until(_FINDING_SHARE + 0.1))
+                )
+                maximum.fit_roughly()
+                maximum.release()
+
+    def _undecided(self, curve: RateCurve) -> list[RatePoint]:
+        """Return the points on which the choice of the peak, or its place, still depends."""
+        if not (maxima := surveyed_maxima(curve)):
+            level = lower_bound(highest(curve.measured)) / 2
+            return contenders(curve, level, *curve.limits)
+        chosen = self._choose(maxima)
+        if self._method.peak == "highest":
+            wanted = contenders(curve, lower_bound(chosen.top), *curve.limits)
+        else:  # an earlier or a nearer one may yet be located
+            doubtful = [m for m in maxima if m is chosen or not m.is_well_located]
+            wanted = list(dict.fromkeys(p for m in doubtful for p in m.contenders()))
+        if not wanted:
+            return []
+        first, last = (end(wanted, key=lambda point: point.position) for end in (min, max))
+        between = [p for p in curve.measured if first.position <= p.position <= last.position]
+        is_one_top = (
+            len(relaxed(wanted)) == len(between) and growth(first, last) < _GROWTH_ACROSS_TOP
+        )
+        return [] if is_one_top and chosen.is_relaxed else wanted
+
+    def _set_outlived_aside(self) -> None:
+        """Drop the peaks of a component that another one outlives, with more infected.
+
+        The quasi-stationary state then lies on that other, and will for some way beyond, since the
+        logarithm of a lifetime grows with that of the rate about as fast as the number infected.
+        """
+        for maximum in self._maxima if len(self._curves) > 1 else ():
+            position = maximum.position
+            own = _rough_point(maximum.curve, position)
+            for curve in self._curves:
+                other = own if curve is maximum.curve else _rough_point(curve, position)
+                surplus = other.infected - own.infected
+                noise = math.hypot(other.infected.error, own.infected.error)
+                if other.lifetime >= own.lifetime and surplus > _RIVAL_ERRORS * noise:
+                    self._outlived.append((maximum, curve))
+                    break
+        if len(self._outlived) == len(self._maxima):
+            self._outlived = []
+        self._maxima = [m for m in self._maxima if m not in dict(self._outlived)]
+
+    def _settle_heights(self) -> None:
+        """Measure the peaks of two components better, if noise could decide which is higher."""
+        for _ in range(2 if self._method.peak == "highest" and self._maxima else 0):
+            rivals = self._rivals(self._chosen())
+            for maximum in [self._chosen(), *rivals] if rivals else ():
+                if not maximum.is_surveyed:
+                    maximum.curve.allow(_ROUGH_FIT_SHARE * self._budget)
+                    maximum.fit_roughly(better=True)
+
+    def _name_nodes(self) -> None:
+        """Find out which nodes each peak and each unresolved stretch belongs to."""
+        curve = self._chosen().curve if self._maxima else self._curves[0]
+        stretches = sorted(_unresolved(curve), key=lambda ends: ends[0] - ends[1])
+        for ends in stretches[:_DESCRIBED_STRETCHES]:
+            self._names[ends] = nodes_activated(curve, *ends)
+        for maximum in self._maxima:
+            if stretches or sum(other.curve is maximum.curve for other in self._maxima) > 1:
+                ends = [maximum.window.low, maximum.window.high]
+                ends += [point.position for stretch in maximum.stretches for point in stretch]
+                self._names[maximum] = nodes_activated(maximum.curve, min(ends), max(ends))
+
+    # Choosing
+
+    def _chosen(self) -> Maximum:
+        return self._choose(self._maxima)
+
+    def _choose(self, maxima: list[Maximum], *, only_located: bool = True) -> Maximum:
+        """Apply the option ``peak``, among the well located maxima if there are any."""
+        maxima = [m for m in maxima if m.is_well_located or not only_located] or maxima
+        if self._method.peak == "highest":
+            return max(maxima, key=lambda maximum: maximum.height)
+        if self._method.peak == "first":
+            return min(maxima, key=lambda m: m.position if m.curve.is_rising else -m.position)
+        return min(maxima, key=lambda m: abs(m.position - _lifespan_divergence(m.curve)))
+
+    def _rivals(self, chosen: Maximum) -> list[Maximum]:
+        """Return the other maxima that may be higher, within the errors."""
+        return [
+            other
+            for other in self._maxima
+            if other is not chosen
+            and other.is_well_located
+            and chosen.height - other.height
+            < _RIVAL_ERRORS * math.hypot(chosen.height.error, other.height.error)
+        ]
+
+    # Reporting
+
+    def _lack_of_events(self) -> str:
+        goal = f"reach rtol={self._method.rtol:g}" if self._is_scanned else "end its scan"
+        return (
+            f"The search could not {goal} within its budget of {self._budget:.2g} events. Raise "
+            f"max_events{' or rtol' * self._is_scanned}."
         )
 
-    def _without_peak(self) -> Threshold:
-        points = self.curve.measured
+    def _result(self, shortfall: str | None) -> Threshold:
+        """Return what is known. A `shortfall` says why the search did not reach its goal."""
+        curve = self._chosen().curve if self._maxima else self._curves[0]
+        result = self._with_peak(shortfall) if self._maxima else self._without_peak(shortfall)
+        stretches = _unresolved(curve)
+        notes = [shortfall, *result.notes, self._on_component(curve), self._on_stretches(curve)]
+        return replace(
+            result,
+            curve=curve.as_result(),
+            unresolved=tuple((math.exp(low), math.exp(high)) for low, high in stretches),
+            notes=tuple(filter(None, notes)),
+            converged=result.converged and not shortfall,
+        )
+
+    def _with_peak(self, shortfall: str | None) -> Threshold:
+        chosen, notes = self._chosen(), []
+        maxima = sorted(self._maxima, key=lambda maximum: maximum.position)
+        rates = {maximum: _rate(maximum.position) for maximum in maxima}
+        if shortfall:  # on a cliff the window shrinks without end, and the fit's error with it
+            rate = rates[chosen]
+            rates[chosen] = Estimate(rate, max(rate.error, self._method.rtol * rate))
+        names = [" in ".join(filter(None, [self._names.get(m), m.curve.part.name])) for m in maxima]
+        if len(maxima) > 1:
+            listed = "; ".join(
+                f"{rates[m]}, from {name}" if name else str(rates[m])
+                for m, name in zip(maxima, names, strict=True)
+            )
+            rule = _RULES[self._method.peak]
+            if (unlocated := self._choose(maxima, only_located=False)) is not chosen:
+                rule += (
+                    f" of those that could be measured. Otherwise it would be that near "
+                    f"{rates[unlocated]:.2g}, whose top lies among rates that did not relax"
+                )
+            notes.append(f"The susceptibility has peaks at {listed}. The threshold is {rule}.")
+        if self._method.peak == "highest":
+            notes += [
+                f"The peak at {rates[rival]} may be higher, so a longer search may choose it."
+                for rival in self._rivals(chosen)
+            ]
+        if not chosen.fit:
+            notes.append(
+                "No curve could be fitted to the top of the peak, so its height is not known. The "
+                "relaxed rates around it show that it is there, and its error covers the places "
+                "at which its top may lie."
+            )
+        infected, size = chosen.infected, chosen.curve.experiment.n_measured
+        return Threshold(
+            rate=rates[chosen],
+            prevalence=chosen.curve.part.of_all_nodes(
+                Estimate(infected / size, infected.error / size)
+            ),
+            susceptibility=chosen.fit and chosen.fit.height,
+            peaks=tuple(rates.values()),
+            peak_nodes=tuple(names) if any(names) else (),
+            notes=tuple(notes),
+        )
+
+    def _without_peak(self, shortfall: str | None) -> Threshold:
+        curve, unknown = self._curves[0], Estimate(math.nan, math.inf)
+        points = relaxed(curve.measured)
+        if shortfall or len(points) < 2:
+            note = "No peak was seen among the rates that relaxed."
+            return Threshold(rate=unknown, notes=(note,), converged=False)
         low, high = math.exp(points[0].position), math.exp(points[-1].position)
         note = f"The susceptibility has no peak between the rates {low:.3g} and {high:.3g}."
         for end, before in (points[:2], points[:-3:-1]):
             rising = end.susceptibility - _STILL_RISING * before.susceptibility
             noise = math.hypot(end.susceptibility.error, before.susceptibility.error)
-            if rising > 2 * noise and self.curve.is_end_of_reach(end.position):
+            if rising > 2 * noise and curve.is_end_of_reach(end.position):
                 note += f" It still rises at {math.exp(end.position):.3g}, so one may lie beyond."
-                return Threshold(
-                    rate=Estimate(math.nan, math.inf),
-                    notes=(note, *self._doubts()),
-                    converged=False,
-                )
+                return Threshold(rate=unknown, notes=(note,), converged=False)
         # A peak may hide just where the replicas disagree.
-        doubts = self._doubts()
-        return Threshold(rate=Estimate(math.inf), notes=(note, *doubts), converged=not doubts)
+        converged = not any(map(_unresolved, self._curves))
+        return Threshold(rate=Estimate(math.inf), notes=(note,), converged=converged)
 
-    def _fits(self) -> dict[Peak, PeakFit]:
-        return {peak: peak.fit for peak in self._peaks if peak.fit is not None}
+    def _on_component(self, curve: RateCurve) -> str | None:
+        if not curve.part.name:
+            return None
+        others = [
+            f" Alone, {maximum.curve.part.name} would peak at {_rate(maximum.position)}, but "
+            f"{winner.part.name} outlives it there."
+            for maximum, winner in self._outlived
+        ]
+        return f"The network is not connected. This is about {curve.part.name}.{''.join(others)}"
 
-    def _settle_heights(self) -> None:
-        """Measure the two highest peaks better, if noise could decide between them."""
-        for _ in range(2 if self._method.peak == "highest" and len(self._fits()) > 1 else 0):
-            heights = {peak: fit.height for peak, fit in self._fits().items()}
-            rivals = sorted(heights, key=heights.__getitem__)[-2:]
-            lower, higher = (heights[peak] for peak in rivals)
-            if higher - lower < 2.5 * math.hypot(higher.error, lower.error):
-                for peak in rivals:
-                    peak.sharpen()
-
-    def _target(self, peak: Peak) -> float:
-        """Return the error allowed in the position: less than rtol if the peak is narrow."""
-        steepness = abs(peak.infected()[1])
-        return self._method.rtol / max(1.0, steepness / _PREVALENCE_RTOL_PER_RTOL)
-
-    def _chosen(self) -> Peak:
-        fits = self._fits()
-        if self._method.peak == "highest":
-            return max(fits, key=lambda peak: fits[peak].height)
-        divergence = self._lifespan_divergence()
-        return min(fits, key=lambda peak: abs(fits[peak].position - divergence))
-
-    def _lifespan_divergence(self) -> float:
-        """Return where the lifetime passes N recovery times, as it does past a transition."""
-        experiment, points = self.curve.experiment, self.curve.measured
-        long = experiment.network.n_nodes / typical_rate(experiment.table)
-        if points[0].infected > points[-1].infected:  # the unknown works against the epidemic
-            points.reverse()
-        return next((point for point in points if point.lifetime > long), points[-1]).position
-
-    def _result(self, chosen: Peak) -> Threshold:
-        fits = self._fits()
-        # Noise in the scan can split one broad peak, and both halves then move to its top.
-        distinct = [chosen]
-        for peak in fits:
-            if not any(peak.coincides_with(other) for other in distinct):
-                distinct.append(peak)
-        distinct.sort(key=lambda peak: fits[peak].position)
-        rates = {peak: _rate(fits[peak].position, fits[peak].error) for peak in distinct}
-        notes = self._doubts()
-        if len(rates) > 1:
-            rule = (
-                "highest"
-                if self._method.peak == "highest"
-                else "one nearest the lifespan's divergence"
+    def _on_stretches(self, curve: RateCurve) -> str | None:
+        size, parts = curve.experiment.n_measured / curve.part.share, []
+        for low, high in _unresolved(curve):
+            inside = [p for p in curve.measured if low <= p.position <= high and not p.is_relaxed]
+            worst = max(inside, key=lambda point: abs(point.by_start[0] - point.by_start[1]))
+            name = self._names.get((low, high))
+            parts.append(
+                f"between {math.exp(low):.3g} and {math.exp(high):.3g}"
+                + (f", where activity reaches {name}" if name else "")
+                + f" (at {math.exp(worst.position):.3g}, high starts gave a prevalence of "
+                f"{worst.by_start[0] / size:.3g} and low ones {worst.by_start[1] / size:.3g})"
             )
-            listed = ", ".join(map(str, rates.values()))
-            notes.insert(
-                0, f"The susceptibility has peaks at {listed}. The threshold is the {rule}."
-            )
-        return Threshold(
-            rate=rates[chosen],
-            prevalence=prevalence_at_peak(self.curve, chosen),
-            susceptibility=fits[chosen].height,
-            peaks=tuple(rates.values()),
-            notes=tuple(notes),
+        if not parts:
+            return None
+        return (
+            f"The replicas did not agree {'; '.join(parts)}. The susceptibility is not known there."
         )
 
-    def _doubts(self) -> list[str]:
-        rates = [math.exp(point.position) for point in self.curve.measured if not point.is_relaxed]
-        if not rates:
-            return []
-        return [
-            f"The replicas did not agree at {len(rates)} of the rates tried, from {rates[0]:.3g} "
-            f"to {rates[-1]:.3g}, so the curve is uncertain there."
-        ]
 
-    def _unfinished(self, reason: str) -> Threshold:
-        """Return the best that is known: the latest fit, or else the highest point."""
-        if self._fits():
-            result = self._result(self._chosen())
-            # On a cliff of the curve the window shrinks without end, and the fit's error with it.
-            error = max(result.rate.error, self._method.rtol * result.rate)
-            result = replace(result, rate=Estimate(result.rate, error))
-        elif points := self.curve.measured:
-            top = int(np.argmax([point.susceptibility for point in points]))
-            inside = 0 < top < len(points) - 1
-            reach = (
-                (points[top + 1].position - points[top - 1].position) / 2 if inside else math.inf
-            )
-            note = "The rate is only that of the highest susceptibility seen."
-            result = Threshold(rate=_rate(points[top].position, reach), notes=(note,))
-        else:
-            result = Threshold(rate=Estimate(math.nan, math.inf), notes=("No rate was measured.",))
-        return replace(result, notes=(reason, *result.notes), converged=False)
+def _rough_point(curve: RateCurve, position: float) -> RatePoint:
+    curve.allow(curve.budget)
+    point = RatePoint(curve, min(position, curve.limits[1]))
+    point.refine(_RIVAL_RTOL, rough=True)
+    return point
 
 
-def _rate(position: float, error: float) -> Estimate:
-    return Estimate(math.exp(position), math.exp(position) * error)
+def _unresolved(curve: RateCurve) -> list[tuple[float, float]]:
+    return [(stretch[0].position, stretch[-1].position) for stretch in curve.unresolved]
 
 
-def prevalence_at_peak(curve: RateCurve, peak: Peak) -> Estimate:
-    """Return the prevalence that the peak's own points give."""
-    assert peak.fit is not None
-    infected, slope = peak.infected()
-    share = infected / curve.experiment.n_measured
-    return Estimate(share, share * math.hypot(infected.error / infected, slope * peak.fit.error))
+def _lifespan_divergence(curve: RateCurve) -> float:
+    """Return where the lifetime passes N recovery times, as it does past a transition."""
+    long = curve.experiment.network.n_nodes / typical_rate(curve.experiment.table)
+    points = curve.measured[:: 1 if curve.is_rising else -1]
+    return next((point for point in points if point.lifetime > long), points[-1]).position
 
 
-def with_activity_at_peak(result: Threshold, curve: RateCurve, peak: Peak) -> Threshold:
-    """Add the activity, from two more runs.
-
-    Those lie on either side of the peak. Their difference shows what the error of the rate does
-    to the inverse participation ratio.
-    """
-    prevalence = result.prevalence
-    assert peak.fit is not None
-    assert prevalence is not None
-    error = prevalence.error / prevalence
-    aside = _ERRORS_ASIDE * peak.fit.error
-    positions = np.clip([peak.fit.position - aside, peak.fit.position + aside], *curve.limits)
-    rtol = min(1.3 * error, _LOOSEST_RTOL)
-    (low, lists), (high, _) = (_state(curve, position, rtol) for position in positions)
-    if math.hypot(low.ipr.error, high.ipr.error) > _NOISY_IPR * error * (low.ipr + high.ipr):
-        # Hubs that switch slowly matter more to this ratio than to the prevalence.
-        (low, lists), (high, _) = (_state(curve, position, rtol / 3) for position in positions)
-    inherited = (high.ipr - low.ipr) / (2 * _ERRORS_ASIDE)
-    activity = low.activity + high.activity
-    converged = low.converged and high.converged
-    notes = (*result.notes, *lists.notes(prevalence))
-    return replace(
-        result,
-        activity=activity / np.linalg.norm(activity),
-        ipr=Estimate(
-            (low.ipr + high.ipr) / 2, math.hypot(low.ipr.error / 2, high.ipr.error / 2, inherited)
-        ),
-        notes=notes if converged else (UNRELAXED, *notes),
-        converged=converged,
-    )
-
-
-def _state(curve: RateCurve, position: float, rtol: float) -> tuple[SteadyState, ShortList]:
-    curve.workers.show("state at the peak")
-    ensemble = curve.ensemble(position, by_node=True)
-    ending = ensemble.refine(curve.workers, statistics.mean_infected, rtol)
-    if ending == "out of time":
-        raise OutOfTimeError
-    lists = short_list(ensemble, curve.experiment.method)
-    return summarise(curve.experiment, ensemble, ending, 0), lists
+def _rate(position: Estimate) -> Estimate:
+    return Estimate(math.exp(position), math.exp(position) * position.error)

@@ -8,10 +8,11 @@ import pytest
 import epitheory as et
 from epitheory import Estimate
 from epitheory.questions import asking
-from epitheory.simulation.quasistationary.ensemble import SEARCH, Experiment
+from epitheory.simulation.quasistationary.components import Component
+from epitheory.simulation.quasistationary.experiment import SEARCH, Experiment
 from epitheory.simulation.threshold.curve import RateCurve
 from epitheory.simulation.threshold.fit import Peak
-from epitheory.simulation.threshold.scan import Window, find_windows
+from epitheory.simulation.threshold.scan import Window, find_windows, scan
 from epitheory.simulation.workers import Workers
 from tests.simulation.threshold.test_scan_and_fit import NoisyCurve, skewed
 
@@ -60,7 +61,7 @@ class SmoothPoint:
 def test_the_scan_finds_a_narrow_second_peak_and_ends_soon_after_it():
     curve = LargeNetwork()
 
-    first, second = find_windows(curve, 0.0, 4 / math.sqrt(SIZE), SIZE)
+    first, second = find_windows(curve, scan(curve, 0.0, 4 / math.sqrt(SIZE), SIZE))
 
     assert first.low < 0 < first.high
     assert 0.999 < second.low < 1 < second.high < 1.001
@@ -80,7 +81,8 @@ def test_warm_starts_do_not_hide_that_replicas_are_stuck_apart():
     network = et.Network.from_networkx(nx.barbell_graph(60, 40))
     method = et.Simulation(rng=1, workers=1)
     with Workers(method, "") as workers:
-        curve = RateCurve(Experiment(et.SIS(), network, method, SEARCH), et.SIS(), workers, 0.1)
+        whole = Component(Experiment(et.SIS(), network, method, SEARCH))
+        curve = RateCurve(whole, et.SIS(), workers, 0.1, budget=1e9)
         points = [curve.point(math.log(rate)) for rate in (0.08, 0.12, 0.1)]
         for point in points:
             point.refine(0.2, rough=True)

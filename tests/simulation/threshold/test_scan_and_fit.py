@@ -7,7 +7,7 @@ import pytest
 
 from epitheory import Estimate
 from epitheory.simulation.threshold.fit import Peak, fit_peak
-from epitheory.simulation.threshold.scan import Window, find_windows
+from epitheory.simulation.threshold.scan import Window, find_windows, scan
 
 
 class NoisyCurve:
@@ -18,6 +18,9 @@ class NoisyCurve:
 
     def point(self, position):
         return NoisyPoint(self, position)
+
+    def repeats_left(self, points):
+        return math.inf
 
 
 class NoisyPoint:
@@ -52,7 +55,7 @@ def skewed(centre, width):
 
 def search(shape, seed, target):
     curve = NoisyCurve(shape, seed)
-    peaks = [Peak(curve, window) for window in find_windows(curve, 0.0, 0.05)]
+    peaks = [Peak(curve, window) for window in find_windows(curve, scan(curve, 0.0, 0.05))]
     assert all(peak.refine(target, rough=False) for peak in peaks)
     return [peak.fit for peak in peaks]
 
@@ -84,7 +87,9 @@ def test_a_second_peak_is_found():
 
 @pytest.mark.parametrize("shape", [lambda x: 2 + math.tanh(x), lambda x: 1.0])
 def test_a_curve_without_a_peak_has_no_window(shape):
-    assert find_windows(NoisyCurve(shape, 1), 0.0, 0.05) == []
+    curve = NoisyCurve(shape, 1)
+
+    assert find_windows(curve, scan(curve, 0.0, 0.05)) == []
 
 
 def test_a_shallow_peak_is_not_mistaken_for_none():

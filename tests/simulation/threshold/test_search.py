@@ -76,14 +76,14 @@ def test_a_susceptibility_that_only_rises_is_said_to_have_no_peak():
 def test_no_peak_is_in_doubt_where_the_replicas_disagree(monkeypatch):
     refine = rate_curve.RatePoint.refine
 
-    def never_relax(point, rtol, *, rough):
-        refine(point, rtol, rough=rough)
-        point.is_relaxed = False
+    def never_relax_in_a_stretch(point, rtol, **options):
+        refine(point, rtol, **options)
+        point.is_relaxed = point.is_relaxed and not 0.3 < point.position - point._curve.start < 1.5
 
-    monkeypatch.setattr(rate_curve.RatePoint, "refine", never_relax)
+    monkeypatch.setattr(rate_curve.RatePoint, "refine", never_relax_in_a_stretch)
 
     with pytest.warns(et.ConvergenceWarning, match="no peak"):
-        result = simulate(et.SIRS(waning=0.01), nx.path_graph(2), restart="hub")
+        result = simulate(et.SIRS(waning=0.01), nx.path_graph(2), restart="hub", max_events=1e8)
 
     assert (result.rate, result.converged) == (math.inf, False)
     assert "did not agree" in result.notes[1]
@@ -140,17 +140,17 @@ def test_a_curve_that_still_rises_where_the_scan_ends_is_not_said_to_have_no_thr
     assert math.isnan(result.rate)
 
 
-def test_a_peak_that_cannot_be_fitted_is_not_passed_over_in_silence(monkeypatch):
-    class Unfitted(Peak):
-        def refine(self, *_, **__):
-            return False
+def test_a_peak_that_cannot_be_fitted_is_still_located_and_says_so(monkeypatch):
+    monkeypatch.setattr(Peak, "refine", lambda *_, **__: False)
+    clique = et.networks.complete(100)
 
-    kinds, find = iter([Unfitted, Peak]), search.find_windows
-    monkeypatch.setattr(search, "find_windows", lambda *arguments: 2 * find(*arguments))
-    monkeypatch.setattr(search, "Peak", lambda *arguments: next(kinds)(*arguments))
+    with pytest.warns(et.ConvergenceWarning, match="No curve could be fitted"):
+        result = simulate(et.SIS(), clique)
 
-    with pytest.warns(et.ConvergenceWarning, match="further peak"):
-        assert simulate(et.SIS(), et.networks.complete(20), rtol=0.05).rate < 1
+    exact = et.threshold(et.SIS(), clique, method="exact")
+    assert abs(result.rate - exact.rate) < 3 * result.rate.error < 0.3 * exact.rate
+    assert abs(result.prevalence - exact.prevalence) < 3 * result.prevalence.error
+    assert result.susceptibility is None
 
 
 def test_a_peak_that_the_scan_saw_twice_is_listed_once(monkeypatch):
@@ -181,11 +181,11 @@ def test_a_search_cut_short_after_its_fit_still_has_the_prevalence(monkeypatch):
 def test_a_fit_that_did_not_settle_claims_no_more_than_was_asked(monkeypatch):
     refine = Peak.refine
     monkeypatch.setattr(
-        Peak, "refine", lambda peak, target, *, rough: refine(peak, target, rough=rough) and rough
+        Peak, "refine", lambda peak, target, *, rough: refine(peak, math.inf, rough=True) and rough
     )
     method = et.Simulation(rng=1, rtol=0.2)
 
-    with pytest.warns(et.ConvergenceWarning, match="did not settle"):
+    with pytest.warns(et.ConvergenceWarning, match="could not reach rtol=0.2"):
         result = et.threshold(et.SIS(), et.networks.complete(100), method=method)
 
     assert result.rate.error == pytest.approx(0.2 * result.rate)

@@ -1,0 +1,46 @@
+"""``epitheory scan``: the prevalence and the susceptibility against the infection rate."""
+
+import argparse
+from functools import partial
+
+import numpy as np
+
+from epitheory._types import Floats
+from epitheory.cli.reporting import add_report_arguments, run_report
+from epitheory.comparison.scanning import DEFAULT_RTOL, checked_rates, diagram_of
+
+_MOST_RATES = 10_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of the command."""
+    parser.add_argument(
+        "--rates",
+        metavar="LIST",
+        help="as 0.1,0.2,0.4 or as FIRST:LAST:COUNT (default: around the threshold)",
+    )
+    add_report_arguments(parser, DEFAULT_RTOL)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the table of the phase diagram."""
+    if arguments.infection is not None:
+        raise ValueError("scan varies the infection rate. Give --rates in place of --infection.")
+    rates = None if arguments.rates is None else _parsed(arguments.rates)
+    return run_report(arguments, DEFAULT_RTOL, partial(diagram_of, rates=rates))
+
+
+def _parsed(text: str) -> Floats:
+    try:
+        if ":" not in text:
+            return checked_rates(text.split(","))
+        first, last, count = text.split(":")
+        if not 2 <= int(count) <= _MOST_RATES:
+            raise ValueError
+        ends = checked_rates([first, last])
+        return np.linspace(float(ends[0]), float(ends[1]), int(count))
+    except ValueError:
+        raise ValueError(
+            f"--rates takes numbers that are not negative, as 0.1,0.2,0.4 or as 0.1:0.5:9 for "
+            f"up to {_MOST_RATES:,} even steps; got {text!r}."
+        ) from None

@@ -1,0 +1,141 @@
+"""Which methods take part in a comparison or a scan, under which names, and why others do not."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import NamedTuple
+
+from epitheory._checks import integer_seed
+from epitheory._types import Question, Seed
+from epitheory.methods import METHODS, Exact, Memory, Method, Simulation, as_method
+from epitheory.networks.network import Network
+from epitheory.processes import Process
+from epitheory.processes.discrete import AnyProcess
+from epitheory.questions.support import check_method, why_unsupported
+from epitheory.results import Provenance
+
+# Beyond these many states the exact chain takes longer than all the other methods together.
+_CHEAP_CHAIN, _CHEAP_DISCRETE_CHAIN = 2**14, 256
+# With more edges the theory with memory takes longer than the simulator.
+_CHEAP_MEMORY = 50_000
+
+
+class Choice(NamedTuple):
+    """Methods by the key that each has in the result."""
+
+    methods: dict[str, Method]
+    titles: dict[str, str]
+    left_out: dict[str, str]
+    """The reason for each method that the defaults leave out."""
+
+
+def choose(
+    question: Question,
+    process: AnyProcess,
+    network: Network,
+    methods: Iterable[Method | str] | None,
+    rng: Seed,
+    simulation: Simulation,
+) -> Choice:
+    """Return the methods that were asked for, or else all that apply and are quick.
+
+    `simulation` is the simulator among the defaults.
+    """
+    left_out = {}
+    if methods is None:
+        offered = [simulation if kind is Simulation else kind() for kind in METHODS.values()]
+        for method in offered:
+            reason = why_unsupported(question, process, network, method)
+            if reason := _why_too_slow(process, network, method, reason):
+                left_out[method.key] = reason
+        methods = [method for method in offered if method.key not in left_out]
+        if not methods:
+            check_method(question, process, network, simulation)
+    chosen = _seeded(_listed(methods), rng)
+    keys = [(method, _distinction(method, chosen)) for method in chosen]
+    return Choice(
+        {method.key + suffix: method for method, suffix in keys},
+        {method.key + suffix: f"{method.title} {suffix}".strip() for method, suffix in keys},
+        left_out,
+    )
+
+
+def reference_among(methods: Mapping[str, Method]) -> str | None:
+    """Return the key of the exact chain or else of the simulator, if either is there."""
+    kinds = Exact, Simulation
+    return next((k for kind in kinds for k, m in methods.items() if isinstance(m, kind)), None)
+
+
+def notes_on_left_out(left_out: Mapping[str, str]) -> list[str]:
+    """Return one note that names every method that the defaults leave out, if there are any."""
+    titles: dict[str, list[str]] = {}
+    for key, reason in left_out.items():
+        titles.setdefault(reason, []).append(METHODS[key].title)
+    parts = [f"Left out: {', '.join(names)}. {reason}" for reason, names in titles.items()]
+    return [" ".join(parts)] if parts else []
+
+
+def merged_notes(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """Return each note once, after the titles of the methods that gave it."""
+    titles: dict[str, list[str]] = {}
+    for title, own in notes.items():
+        for note in own:
+            titles.setdefault(note, []).append(title)
+    return [f"{', '.join(names)}: {note}" for note, names in titles.items()]
+
+
+def joint_provenance(records: Mapping[str, Provenance]) -> Provenance:
+    """Return one record for all the methods."""
+    return replace(
+        next(iter(records.values())),
+        method={key: record.method for key, record in records.items()},
+        seed=next((record.seed for record in records.values() if record.seed is not None), None),
+        references=tuple(dict.fromkeys(key for r in records.values() for key in r.references)),
+    )
+
+
+def _why_too_slow(
+    process: AnyProcess, network: Network, method: Method, refusal: str | None
+) -> str | None:
+    """Return why a method is no default: its `refusal`, if it has one, or else its cost."""
+    if isinstance(method, Exact):
+        from epitheory.exact.route import n_states
+
+        cheap = _CHEAP_CHAIN if isinstance(process, Process) else _CHEAP_DISCRETE_CHAIN
+        if n_states(process, network, method) > cheap:
+            cure = "" if refusal else " Name 'exact' among the methods to include it."
+            return f"Its chain has over {cheap:,} states.{cure}"
+    is_large = not network.is_annealed and network.n_edges > _CHEAP_MEMORY
+    if isinstance(method, Memory) and is_large and not refusal:
+        return (
+            f"It is slow beyond {_CHEAP_MEMORY:,} edges. Name 'memory' among the methods to "
+            "include it."
+        )
+    return refusal
+
+
+def _listed(methods: Iterable[Method | str]) -> list[Method]:
+    listed = [methods] if isinstance(methods, str | Method) else list(methods)
+    if not listed:
+        raise ValueError("methods is empty. Name at least one, or leave it out.")
+    chosen = [as_method(method) for method in listed]
+    return [method for index, method in enumerate(chosen) if method not in chosen[:index]]
+
+
+def _seeded(methods: Sequence[Method], rng: Seed) -> list[Method]:
+    if rng is None:
+        return list(methods)
+    seed = integer_seed(rng)
+    if any(isinstance(method, Simulation) and method.rng not in (None, seed) for method in methods):
+        raise ValueError("Both this call and a Simulation were given an rng. Give only one.")
+    return [replace(m, rng=seed) if isinstance(m, Simulation) else m for m in methods]
+
+
+def _distinction(method: Method, methods: Sequence[Method]) -> str:
+    """Return the options that tell a method from others of its kind, in brackets."""
+    options = ", ".join(
+        f"{option.name}={value!r}"
+        for option in fields(method)
+        if (value := getattr(method, option.name)) != option.default
+        and any(o.key == method.key and getattr(o, option.name) != value for o in methods)
+    )
+    return f"({options})" if options else ""

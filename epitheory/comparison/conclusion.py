@@ -1,0 +1,133 @@
+"""Which number of a comparison to quote, how far to trust it, and why."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from epitheory.results import Estimate, SteadyState, Threshold
+
+# From the theory that keeps most of the network and its correlations to the one that keeps least.
+_BY_DETAIL = ("memory", "pqmf", "rdmp", "phmf", "mmca", "qmf", "hmf", "mf")
+
+
+def conclusion(
+    results: Mapping[str, Threshold | SteadyState],
+    titles: Mapping[str, str],
+    reference: str | None,
+    deviations: Mapping[str, float],
+    left_out: Mapping[str, str],
+) -> str:
+    """Return a line each on the number, on its worth and, if possible, on the theories."""
+    if reference is None:
+        return _from_theories(results, titles, left_out)
+    result = results[reference]
+    lines = _on_threshold(result) if isinstance(result, Threshold) else _on_steady_state(result)
+    theories = {k: d for k, d in deviations.items() if math.isfinite(d) and _is_theory(results[k])}
+    if theories:
+        best = min(theories, key=lambda key: abs(theories[key]))
+        lines.append(f"Of the theories, {titles[best]} comes closest ({theories[best]:+.1%}).")
+        if isinstance(result, Threshold):
+            lines[-1] += (
+                " A theory gives the onset in a large network, and not this finite one's peak."
+            )
+    elif not result.converged and any(map(_is_theory, results.values())):
+        lines.append("The theories are not judged against a number that has not converged.")
+    return "\n".join(lines)
+
+
+def by_detail(keys: Iterable[str]) -> list[str]:
+    """Sort the keys of theories, those that approximate least first. Unlisted ones come last."""
+    rank = {key: index for index, key in enumerate(_BY_DETAIL)}
+    return sorted(keys, key=lambda key: rank.get(key.partition("(")[0], len(rank)))
+
+
+def headline(result: Threshold | SteadyState) -> Estimate:
+    """Return the number that a comparison shows."""
+    return result.rate if isinstance(result, Threshold) else result.prevalence
+
+
+def shown(value: Estimate) -> str:
+    """Return a number as a table shows it."""
+    if not math.isfinite(value):
+        return "none" if math.isinf(value) else "unknown"
+    return str(value) if value.error else f"{value:.5g}"
+
+
+def _on_threshold(result: Threshold) -> list[str]:
+    rate, source = result.rate, _source(result)
+    if not math.isfinite(rate):
+        if result.converged:
+            return [
+                f"There is no threshold to quote: by {source}, the susceptibility has no peak.",
+                "A theory may still give one, since it ignores the chance of dying out.",
+            ]
+        return [
+            f"Quote no threshold: {source} found no peak, but could not rule one out.",
+            "The notes say what stopped it, and the plot shows what was measured.",
+        ]
+    peaks = [float(peak) for peak in result.peaks]
+    number = f"Quote {shown(rate)}, the peak of the susceptibility by {source}"
+    if result.peak_nodes and rate in peaks and (nodes := result.peak_nodes[peaks.index(rate)]):
+        number += f"; it belongs to {nodes}"
+    worth = [_precision(result)]
+    if others := [f"{peak:.3g}" for peak in peaks if peak != rate]:
+        worth.append(f"Say which peak you mean, since the curve also peaks at {', '.join(others)}.")
+    if result.unresolved:
+        ranges = ", ".join(f"from {low:.3g} to {high:.3g}" for low, high in result.unresolved)
+        is_inside = any(low < rate < high for low, high in result.unresolved)
+        meaning = "the top lies among them" if is_inside else "may hide a higher peak"
+        worth.append(f"The rates {ranges} did not relax, and {meaning}.")
+    return [f"{number}.", " ".join(worth)]
+
+
+def _on_steady_state(result: SteadyState) -> list[str]:
+    prevalence, high, low = result.prevalence, result.high_starts, result.low_starts
+    is_apart = high is not None and low is not None and abs(high - low) > prevalence.error
+    if is_apart and not result.converged:
+        return [
+            f"Quote no single prevalence: high starts gave {high}, and low ones {low}.",
+            "The simulation did not converge, so the result may depend on the start.",
+        ]
+    return [f"Quote the prevalence {shown(prevalence)}, by {_source(result)}.", _precision(result)]
+
+
+def _precision(result: Threshold | SteadyState) -> str:
+    value = headline(result)
+    if result.events is None:
+        return "It holds for this very network, with no approximation."
+    size = f"one standard error is {value.error / value:.1%}" if value else "it is below resolution"
+    if result.converged:
+        return f"It holds for this very network, with no approximation but noise: {size}."
+    return f"Take it as rough: {size}, but the simulation stopped short of its target."
+
+
+def _from_theories(
+    results: Mapping[str, Threshold | SteadyState],
+    titles: Mapping[str, str],
+    left_out: Mapping[str, str],
+) -> str:
+    unchecked = "Add 'simulation' to the methods to check it."
+    if "simulation" in left_out:
+        unchecked = f"The simulation is left out. {left_out['simulation']}"
+    usable = [
+        k
+        for k in by_detail(results)
+        if results[k].converged and math.isfinite(headline(results[k]))
+    ]
+    if not usable:
+        return (
+            f"There is no number to quote: no theory here gives a finite, stable one.\n{unchecked}"
+        )
+    best = usable[0]
+    return (
+        f"Quote {shown(headline(results[best]))} from {titles[best]}, the most detailed theory "
+        "here that gives a number.\n"
+        f"It is an approximation, whose error was not measured. {unchecked}"
+    )
+
+
+def _source(result: Threshold | SteadyState) -> str:
+    return "the exact chain" if result.events is None else "the simulation"
+
+
+def _is_theory(result: Threshold | SteadyState) -> bool:
+    return result.provenance.method.get("class") not in ("Exact", "Simulation")

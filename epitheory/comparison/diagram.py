@@ -1,0 +1,150 @@
+"""The phase diagram that `scan` returns, as text, CSV, LaTeX, JSON and a plot."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epitheory._output import PathLike, write_csv
+from epitheory._types import Floats, Mask
+from epitheory.comparison.conclusion import shown
+from epitheory.comparison.report import Report, finite
+from epitheory.results import Estimate, Provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from epitheory.plotting import Series
+
+_QUANTITIES = ("prevalence", "susceptibility")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PhaseCurve:
+    """One method's steady states. Each array has an entry for each rate, NaN where it has none.
+
+    Attributes
+    ----------
+    prevalence, prevalence_errors
+        The fraction of nodes infected, and its standard error: 0 but for the simulator.
+    susceptibility, susceptibility_errors
+        Exact chain and simulator only.
+    converged
+        False where a simulation stopped short, a theory's state is unstable, or a solver failed.
+    high_starts, low_starts
+        The prevalence in the replicas that began with many infected, and with few. Simulator only.
+    threshold
+        The method's own. The exact chain and the simulator have it only if they chose the rates.
+    notes, provenance
+        As for any result.
+    """
+
+    prevalence: Floats
+    prevalence_errors: Floats
+    susceptibility: Floats | None = None
+    susceptibility_errors: Floats | None = None
+    converged: Mask
+    high_starts: Floats | None = field(default=None, repr=False)
+    low_starts: Floats | None = field(default=None, repr=False)
+    threshold: Estimate | None = None
+    notes: tuple[str, ...] = ()
+    provenance: Provenance = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PhaseDiagram(Report[PhaseCurve]):
+    """A mapping from each method's string to its `PhaseCurve`, which prints as a table.
+
+    Attributes
+    ----------
+    rates
+        The values of the unknown rate.
+    rate_name
+        What that rate is, for the axis.
+    titles, left_out, notes
+        As in a `Comparison`.
+    """
+
+    rates: Floats
+    rate_name: str
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each method and rate, with every digit."""
+        names = [f"{quantity}{suffix}" for quantity in _QUANTITIES for suffix in ("", "_errors")]
+        rows: list[list[Any]] = [
+            ["method", "rate", *(n.removesuffix("s") for n in names), "converged"]
+        ]
+        for key, curve in self.items():
+            columns = [getattr(curve, name) for name in names]
+            for index, rate in enumerate(self.rates):
+                numbers = [None if column is None else column[index] for column in columns]
+                rows.append([key, rate, *numbers, bool(curve.converged[index])])
+        write_csv(rows, path)
+
+    def _figure(self) -> "Figure":
+        from epitheory import plotting
+
+        panels = {
+            quantity: {
+                self.titles[key]: self._series(curve, quantity)
+                for key, curve in self.items()
+                if getattr(curve, quantity) is not None
+            }
+            for quantity in _QUANTITIES
+        }
+        panels = {quantity: panel for quantity, panel in panels.items() if panel}
+        return plotting.phase_figure(self.provenance.subject, self.rate_name, panels)
+
+    def _series(self, curve: PhaseCurve, quantity: str) -> "Series":
+        from epitheory.plotting import Series
+
+        order = np.argsort(self.rates)
+        rates, values, good = (
+            self.rates[order],
+            getattr(curve, quantity)[order],
+            curve.converged[order],
+        )
+        if curve.high_starts is not None and curve.low_starts is not None:
+            starts = curve.high_starts[order], curve.low_starts[order]
+            errors = getattr(curve, f"{quantity}_errors")[order]
+            return Series(rates, values, good, errors, starts if quantity == "prevalence" else None)
+        # A theory's line leaves zero at its threshold, and not at the nearest of the rates.
+        at = np.searchsorted(rates, curve.threshold or math.inf)
+        if 0 < at < rates.size and 0 in values[at - 1 : at + 1] and curve.threshold:
+            rates, values = np.insert(rates, at, curve.threshold), np.insert(values, at, 0)
+            good = np.insert(good, at, True)
+        return Series(rates, values, good)
+
+    def _converged(self, key: str) -> bool:
+        return bool(self[key].converged.all())
+
+    def _rows(self) -> list[list[str]]:
+        columns = [["rate", *(f"{rate:.6g}" for rate in self.rates)]]
+        for quantity in _QUANTITIES:
+            for key, curve in self.items():
+                if (values := getattr(curve, quantity)) is not None:
+                    cells = zip(
+                        values, getattr(curve, f"{quantity}_errors"), curve.converged, strict=True
+                    )
+                    title = self.titles[key] + ("" if quantity == "prevalence" else f", {quantity}")
+                    texts = [
+                        shown(Estimate(v, e)) + ("" if ok else " (not converged)")
+                        for v, e, ok in cells
+                    ]
+                    columns.append([title, *texts])
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def _heading(self) -> str:
+        return f"{super()._heading()}; prevalence by {self.rate_name}"
+
+    def _numbers(self) -> dict[str, Any]:
+        def listed(curve: PhaseCurve) -> dict[str, Any]:
+            arrays = {item.name: getattr(curve, item.name) for item in fields(curve)}
+            return {
+                name: array.tolist() if array.dtype == bool else list(map(finite, array))
+                for name, array in arrays.items()
+                if isinstance(array, np.ndarray)
+            }
+
+        return {"rates": self.rates.tolist(), "curves": {key: listed(c) for key, c in self.items()}}

@@ -1,0 +1,278 @@
+"""Asking every method for its steady state along one rate."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epitheory import questions
+from epitheory._checks import integer_seed
+from epitheory._errors import ConvergenceWarning, UnsolvedError
+from epitheory._progress import progress_bar
+from epitheory._types import Floats, Seed
+from epitheory.comparison.choice import (
+    choose,
+    joint_provenance,
+    merged_notes,
+    notes_on_left_out,
+    reference_among,
+)
+from epitheory.comparison.conclusion import by_detail
+from epitheory.comparison.diagram import PhaseCurve, PhaseDiagram
+from epitheory.methods import Method, Simulation
+from epitheory.networks.convert import as_network
+from epitheory.networks.network import Network, NetworkLike
+from epitheory.processes import Contact, Process, Unknown
+from epitheory.processes.discrete import AnyProcess
+from epitheory.questions.support import check_method, check_question, route_of, why_unsupported
+from epitheory.results import Estimate, Provenance, SteadyState, Threshold
+from epitheory.results.provenance import provenance_of
+
+DEFAULT_RTOL = 0.02
+"""Error bars of this size are no larger than a figure's markers."""
+
+_EVEN_RATES, _RATES_ACROSS_PEAK = 20, 7
+_PEAK_LEVEL, _WIDEST_PEAK = 0.55, 0.35
+_TINY_RATE = 1e-100  # stands for any rate where only the shape of the table matters
+
+
+def scan(
+    process: AnyProcess,
+    network: NetworkLike,
+    rates: ArrayLike | None = None,
+    methods: Iterable[Method | str] | None = None,
+    rng: Seed = None,
+) -> PhaseDiagram:
+    """Return the prevalence and the susceptibility against the unknown rate, by every method.
+
+    Parameters
+    ----------
+    process
+        A process with an unknown rate, in which nodes can be infected again.
+    rates
+        The values of that rate. By default they reach twice the last peak of the susceptibility,
+        and lie closer together across each peak. With theories alone, they reach three times the
+        threshold.
+    methods
+        As in `compare`. A simulation reaches its ``rtol`` in the susceptibility too; among the
+        default methods it is 0.02.
+    rng
+        The seed of the simulator.
+
+    Examples
+    --------
+    >>> from epitheory import SIS, networks
+    >>> diagram = scan(SIS(), networks.complete(5), rates=[0.125, 0.5, 1], methods=["qmf"])
+    >>> print(diagram["qmf"].prevalence.round(6))  # 1 - 1 / (4 rate), above the threshold
+    [0.   0.5  0.75]
+    """
+    simulation = Simulation(rtol=DEFAULT_RTOL)
+    return diagram_of(process, as_network(network), methods, rng, simulation, rates)
+
+
+def diagram_of(
+    process: AnyProcess,
+    network: Network,
+    methods: Iterable[Method | str] | None,
+    rng: Seed,
+    simulation: Simulation,
+    rates: ArrayLike | None,
+) -> PhaseDiagram:
+    """Scan, with this `simulation` among the defaults."""
+    check_question("threshold", process, network)
+    given = None if rates is None else checked_rates(rates)
+    sample = process.at(_TINY_RATE if given is None else float(given.max()))
+    check_question("steady_state", sample, network)
+    choice = choose("steady_state", sample, network, methods, rng, simulation)
+    chosen = {
+        key: replace(m, rng=integer_seed(m.rng)) if isinstance(m, Simulation) else m
+        for key, m in choice.methods.items()
+    }
+    for method in chosen.values():
+        check_method("steady_state", sample, network, method)
+
+    reference = reference_among(chosen) if given is None else None
+    guides = {k: m for k, m in chosen.items() if m.route == "meanfield" or k == reference}
+    thresholds = _thresholds(process, network, guides)
+    values = _default_rates(process, network, chosen, thresholds) if given is None else given
+    curves = {
+        key: _curve(
+            list(_steady_states(process, network, method, values.tolist())),
+            values,
+            thresholds.get(key),
+            provenance_of("scan", process, network, method, {"rates": given}),
+        )
+        for key, method in chosen.items()
+    }
+    doubtful = [key for key, curve in curves.items() if not curve.converged.all()]
+    ranked = sorted(curves, key=lambda key: (key not in doubtful, chosen[key].route == "meanfield"))
+    notes = merged_notes({choice.titles[key]: curves[key].notes for key in ranked})
+    if doubtful:
+        names = ", ".join(choice.titles[key] for key in doubtful)
+        message = f"At some rates {names} did not converge. The notes say why."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return PhaseDiagram(
+        results=curves,
+        rates=values,
+        rate_name=_rate_name(process),
+        titles=choice.titles,
+        notes=(*network.notes, *notes, *notes_on_left_out(choice.left_out)),
+        provenance=joint_provenance({key: curve.provenance for key, curve in curves.items()}),
+        left_out=choice.left_out,
+    )
+
+
+def checked_rates(rates: Any) -> Floats:
+    """Return a copy of the rates, or refuse them."""
+    with suppress(TypeError, ValueError):
+        values = np.array(rates, dtype=np.float64)
+        if values.ndim == 1 and values.size and (np.isfinite(values) & (values >= 0)).all():
+            return values
+    raise ValueError(
+        f"rates must list finite numbers that are not negative, such as [0.1, 0.2]; got {rates!r}."
+    )
+
+
+def _thresholds(
+    process: AnyProcess, network: Network, methods: Mapping[str, Method]
+) -> dict[str, Threshold]:
+    """Return the thresholds that can be had. A diagram can do without any of them."""
+    found = {}
+    for key, method in methods.items():
+        if why_unsupported("threshold", process, network, method) is None:
+            with suppress(UnsolvedError), warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                found[key] = questions.threshold(process, network, method=method)
+    return found
+
+
+def _default_rates(
+    process: AnyProcess,
+    network: Network,
+    methods: Mapping[str, Method],
+    thresholds: Mapping[str, Threshold],
+) -> Floats:
+    """Return evenly spaced rates, with more across each peak, that every method can take."""
+    finite = {key: found for key, found in thresholds.items() if 0 < found.rate < math.inf}
+    if not finite:
+        raise ValueError(
+            f"No method found a threshold of {process.name} on this network, so there is nothing "
+            "to place the rates around. Give rates."
+        )
+    peaked = [found for found in finite.values() if found.curve is not None]
+    across = [_across(found, peak) for found in peaked for peak in found.peaks]
+    highest = 2 * max(peaked[0].peaks) if peaked else 3 * finite[by_detail(finite)[0]].rate
+
+    def is_possible(rate: float) -> bool:
+        with suppress(ValueError):  # in discrete time the rate is a probability
+            known = process.at(rate)
+            return not any(
+                why_unsupported("steady_state", known, network, m) for m in methods.values()
+            )
+        return False
+
+    while not is_possible(highest):
+        highest *= 0.9
+    count = _EVEN_RATES * (1 if peaked else 2)
+    step = float(f"{highest / count:.2g}")
+    narrow = [near for near in across if np.diff(near).mean() < step]
+    rates = [
+        rate
+        for rate in step * np.arange(1, count + 1)
+        if not any(near[0] - step / 3 < rate < near[-1] + step / 3 for near in narrow)
+    ]
+    rounded = np.unique([float(f"{rate:.5g}") for rate in np.concatenate([rates, *narrow])])
+    return rounded[rounded <= highest]
+
+
+def _across(found: Threshold, peak: float) -> Floats:
+    """Return rates over the top of one peak, which on a large network is narrow."""
+    assert found.curve is not None
+    distances, heights = np.log(found.curve.rates / peak), found.curve.susceptibility
+    low = heights < _PEAK_LEVEL * np.interp(0, distances, heights)
+    left = distances[low & (distances < 0)].max(initial=-_WIDEST_PEAK)
+    right = distances[low & (distances > 0)].min(initial=_WIDEST_PEAK)
+    side = np.linspace(0, 1, _RATES_ACROSS_PEAK // 2 + 1)
+    return np.asarray(peak * np.exp(np.union1d(left * side, right * side)))
+
+
+def _steady_states(
+    process: AnyProcess, network: Network, method: Method, rates: Sequence[float]
+) -> Iterator[SteadyState | UnsolvedError]:
+    route = route_of(method)
+
+    def alone(rate: float) -> SteadyState | UnsolvedError:
+        try:
+            return route.steady_state(process.at(rate), network, method)
+        except UnsolvedError as error:
+            return error
+
+    together = route.steady_states
+    states = together(process, network, method, rates) if together else map(alone, rates)
+    if isinstance(method, Simulation):  # which shows its own progress
+        yield from states
+        return
+    with progress_bar(method.title, len(rates), " rates") as bar:
+        for state in states:
+            bar.update()
+            yield state
+
+
+def _curve(
+    states: Sequence[SteadyState | UnsolvedError],
+    rates: Floats,
+    threshold: Threshold | None,
+    provenance: Provenance,
+) -> PhaseCurve:
+    arrays: dict[str, Any] = {}
+    for name in ("prevalence", "susceptibility", "high_starts", "low_starts"):
+        found = [getattr(state, name, None) for state in states]
+        if name == "prevalence" or any(value is not None for value in found):
+            values = [Estimate(math.nan, math.nan) if value is None else value for value in found]
+            arrays[name] = np.array(values)
+            if not name.endswith("starts"):
+                arrays[f"{name}_errors"] = np.array([value.error for value in values])
+    notes = _notes_by_rate(states, rates)
+    if threshold is not None and not threshold.converged:
+        notes.append("The search for its threshold, which placed the rates, did not converge.")
+    return PhaseCurve(
+        **arrays,
+        converged=np.array([getattr(state, "converged", False) for state in states]),
+        threshold=None if threshold is None else threshold.rate,
+        notes=tuple(notes),
+        provenance=provenance,
+    )
+
+
+def _notes_by_rate(states: Sequence[SteadyState | UnsolvedError], rates: Floats) -> list[str]:
+    """Return each note once, with its rates. Of those that differ in numbers only, the first."""
+    groups: dict[str, list[tuple[float, str]]] = {}
+    for rate, state in zip(rates, states, strict=True):
+        for note in state.notes if isinstance(state, SteadyState) else [str(state)]:
+            groups.setdefault(re.sub(r"[-+]?\d[\d.,e+-]*", "", note), []).append((rate, note))
+    notes = []
+    for group in groups.values():
+        (rate, note), at = group[0], [rate for rate, _ in group]
+        if any(other != note for _, other in group):
+            note = f"At {rate:.4g}, and similarly at {len(at) - 1} more of the rates: {note}"
+        elif len(at) == 1 < len(rates):
+            note = f"At {rate:.4g}: {note}"
+        elif len(at) < len(rates):
+            note = f"At {len(at)} rates from {min(at):.4g} to {max(at):.4g}: {note}"
+        notes.append(note)
+    return notes
+
+
+def _rate_name(process: AnyProcess) -> str:
+    noun, table = "rate" if isinstance(process, Process) else "probability", process.table
+    rows = [row for row in table.transitions if isinstance(row.rate, Unknown)]
+    if len(rows) != 1 or rows[0].rate != Unknown():
+        return f"unknown {noun}"
+    infects = isinstance(rows[0], Contact) and rows[0].source == table.states[0]
+    return f"infection {noun}" if infects else f"{noun} from {rows[0].source} to {rows[0].target}"

@@ -1,0 +1,183 @@
+"""All that the replicas of one question share: network, protocol, starts, seeds and budget."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epitheory._jit import kernel
+from epitheory._types import Indices, Ints, Mask
+from epitheory.methods import Simulation
+from epitheory.networks.network import Network
+from epitheory.processes import Process, Unknown
+from epitheory.processes.discrete import AnyProcess
+from epitheory.simulation.engines.gillespie_fast import fits_fast_gillespie
+from epitheory.simulation.engines.interface import Record
+from epitheory.simulation.quasistationary import sampler
+
+_RESTARTS = {"quasistationary": sampler.STORED, "hub": sampler.HUB, "random": sampler.RANDOM}
+_LARGEST_START = 1 << 16
+
+# The default budget: about twenty seconds of two cores, up to this size and at this precision.
+_EVENTS, _NODES, _RTOL = 1e9, 10_000, 0.01
+# Measured on random networks, the cost of a threshold grows more slowly than these powers.
+_POWER_OF_SIZE, _POWER_OF_PRECISION = 0.8, 2.5
+_SLOW_ENGINE = 4  # what a step costs outside the fast Gillespie engine
+
+
+class RelaxationTests(NamedTuple):
+    """How many replicas run at one set of rates, and how closely they must agree."""
+
+    n_replicas: int
+    false_alarm: float
+    """The level of each test of relaxation."""
+    unsettled_share: float = math.inf
+    """The most of the variance that may lie between replicas and between their halves."""
+    early_spread: float = math.inf
+    """The most that low starts may vary in their first half, over the variance of high starts."""
+    frugal: bool = False
+    """Whether a run grows by the least that could do, at the risk of stopping on a lucky error."""
+    extends: bool = False
+    """Whether a measurement that fails loses only its beginning, as suits slow switching."""
+
+
+SEARCH = RelaxationTests(n_replicas=8, false_alarm=0.003, unsettled_share=0.5, frugal=True)
+"""A search tests dozens of short runs, and its fit pools their degrees of freedom."""
+SURVEY = SEARCH._replace(unsettled_share=0.25, extends=True)
+"""Where groups of nodes switch slowly, each replica must see some twenty switches."""
+
+
+class Experiment:
+    """The settings of a steady state or a threshold, resolved against the network."""
+
+    def __init__(
+        self,
+        table: Process,
+        network: Network,
+        method: Simulation,
+        tests: RelaxationTests | None = None,
+    ) -> None:
+        assert isinstance(method.rng, int)
+        self.table, self.network, self.method = table, network, method
+        self.seeds = np.random.SeedSequence(method.rng)
+        self.measured = measured_nodes(network, method)
+        self.n_measured = network.n_nodes if self.measured is None else int(self.measured.sum())
+        # More replicas give a surer error bar, but each has to relax and fill its own list.
+        self.tests = tests or RelaxationTests(
+            16 if network.n_nodes <= 5000 else 8, 0.02, early_spread=3
+        )
+        apart = not (network.directed or is_connected(network))
+        by_node = any(isinstance(rate, Mapping) for rate in table.rates)
+        # In these cases a short list can lose, for good, configurations that belong in it.
+        self._list_can_trap = method.restart == "quasistationary" and (
+            apart or network.directed or by_node or not table.is_markovian
+        )
+        self.protocol = sampler.Protocol(
+            restart=_RESTARTS[method.restart],
+            keep_recovered=bool(method.keep_recovered),
+            refresh_rate=float(method.refresh_rate or 0),
+            fresh_share=0.0,
+            fresh_start=np.zeros(0, np.uint32),
+            list_length=method.stored or int(np.clip(10 / method.rtol, 2000, 200_000)),
+            may_shorten_list=method.stored is None,
+            n_nodes=network.n_nodes,
+            hub=network.hub,
+            seed_state=table.states.index(table.infected[0]),
+            is_infected=np.isin(table.states, table.infected),
+            is_measured=np.zeros(0, np.bool_) if self.measured is None else self.measured,
+        )
+        self._crowd = self._seeding(
+            _largest_degrees(network, np.random.default_rng(self.seeds.spawn(1)[0]))
+        )
+
+    def cold_start(self, replica: int, seed: np.random.SeedSequence) -> Record:
+        """Start even replicas with every hub infected, and odd ones with one random node."""
+        if replica % 2 == 0:
+            return self._crowd
+        return self._seeding(np.random.default_rng(seed).integers(self.network.n_nodes, size=1))
+
+    def mixing_protocols(self) -> list[sampler.Protocol]:
+        """Return the stages of a warm-up that lets the longest-lived part into every list.
+
+        Random nodes come first, so that a replica which can take off from one still differs from
+        those that began with every hub.
+        """
+        if not self._list_can_trap:
+            return []
+        from_one = self.protocol._replace(fresh_share=0.5)
+        return [from_one, from_one._replace(fresh_start=self._crowd)]
+
+    def _seeding(self, nodes: Ints) -> Record:
+        return (nodes * len(self.table.states) + self.protocol.seed_state).astype(np.uint32)
+
+
+def event_budget(process: AnyProcess, network: Network, method: Simulation) -> float:
+    """Return the most events, null ones included, that one question may take."""
+    if method.max_events is not None:
+        return float(method.max_events)
+    size = max(network.n_nodes / _NODES, 1) ** _POWER_OF_SIZE
+    precision = max(_RTOL / max(method.rtol, 1e-12), 0.75) ** _POWER_OF_PRECISION
+    is_fast = isinstance(process, Process) and fits_fast_gillespie(process.at(1.0), network)
+    return float(_EVENTS * size * precision / (1 if is_fast else _SLOW_ENGINE))
+
+
+def is_connected(network: Network) -> bool:
+    """Tell whether the first node reaches all others; in an annealed network, by definition."""
+    return network.is_annealed or _reached(network.indptr, network.indices) == network.n_nodes
+
+
+def typical_rate(table: Process) -> float:
+    """Return the largest known spontaneous rate, or else of any kind: a scale for first guesses."""
+    for rates in ([move.rate for move in table.spontaneous], table.rates):
+        known = [
+            max(rate.values()) if isinstance(rate, Mapping) else float(rate)
+            for rate in rates
+            if not isinstance(rate, Unknown)
+        ]
+        if max(known, default=0) > 0:
+            return max(known)
+    return 1.0
+
+
+def measured_nodes(network: Network, method: Simulation) -> Mask | None:
+    """Return the nodes that the option ``nodes`` names, or None for all."""
+    if method.nodes is None:
+        return None
+    if isinstance(method.nodes, str):
+        if network.core is None:
+            raise ValueError("nodes='core' needs a network with bridges. List the labels instead.")
+        return network.core.copy()
+    measured = np.zeros(network.n_nodes, dtype=np.bool_)
+    measured[network.positions(method.nodes)] = True
+    if not measured.any():
+        raise ValueError("nodes is empty. List the labels to measure, or leave it out.")
+    return measured
+
+
+def _largest_degrees(network: Network, rng: np.random.Generator) -> Ints:
+    """Return all nodes, or in a large network, where that takes long to decay, the largest."""
+    if network.n_nodes <= _LARGEST_START:
+        return np.arange(network.n_nodes)
+    at_least = np.cumsum(np.bincount(network.degrees)[::-1])[::-1]
+    lowest = np.flatnonzero(at_least >= _LARGEST_START)[-1]
+    above, tied = (
+        np.flatnonzero(network.degrees > lowest),
+        np.flatnonzero(network.degrees == lowest),
+    )
+    return np.concatenate([above, rng.choice(tied, _LARGEST_START - above.size, replace=False)])
+
+
+@kernel
+def _reached(indptr: Indices, indices: Indices) -> int:
+    """Count the nodes that the first one reaches. SciPy would copy the whole matrix for that."""
+    seen = np.zeros(indptr.size - 1, dtype=np.bool_)
+    queue = np.zeros(indptr.size - 1, dtype=np.int32)
+    seen[0], head, size = True, 0, 1
+    while head < size:
+        for neighbour in indices[indptr[queue[head]] : indptr[queue[head] + 1]]:
+            if not seen[neighbour]:
+                seen[neighbour], queue[size] = True, neighbour
+                size += 1
+        head += 1
+    return size

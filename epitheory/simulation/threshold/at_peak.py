@@ -1,0 +1,129 @@
+"""Who is infected at a peak: the activity by node, and the group that becomes active there."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from epitheory._types import Floats
+from epitheory.networks.network import Network
+from epitheory.results import Estimate, SteadyState, Threshold
+from epitheory.simulation.quasistationary import statistics
+from epitheory.simulation.quasistationary.components import named_nodes
+from epitheory.simulation.quasistationary.ensemble import Ending, Ensemble
+from epitheory.simulation.quasistationary.steady_state import ShortList, short_list, summarise
+from epitheory.simulation.threshold.curve import OutOfTimeError, RateCurve
+
+_ERRORS_ASIDE = 2.0
+_LOOSEST_RTOL = 0.13
+_NOISY_IPR = 1.5  # its relative error over that of the prevalence
+_STATE_SHARE, _GROUP_SHARE = 0.03, 0.003  # of the budget, for each run
+_GROUP_RTOL = 0.02
+_BULK_SHARE = 0.1  # of the nodes
+_CLIQUE_DENSITY, _GROUP_DENSITY = 0.9, 0.2
+
+
+def with_activity_at_peak(result: Threshold, curve: RateCurve) -> Threshold:
+    """Add the activity, from two more runs.
+
+    Those lie on either side of the peak. Their difference shows what the error of the rate does
+    to the inverse participation ratio.
+    """
+    prevalence = result.prevalence
+    assert prevalence is not None
+    error = prevalence.error / prevalence
+    centre, aside = math.log(result.rate), _ERRORS_ASIDE * result.rate.error / result.rate
+    positions = np.clip([centre - aside, centre + aside], *curve.limits)
+    rtol = min(1.3 * error, _LOOSEST_RTOL)
+    states, lists = _states(curve, positions, rtol)
+    if states and math.hypot(*(s.ipr.error for s in states)) > _NOISY_IPR * error * sum(
+        state.ipr for state in states
+    ):
+        # Hubs that switch slowly matter more to this ratio than to the prevalence.
+        states = _states(curve, positions, rtol / 3)[0] or states
+    notes = (*result.notes, *lists.notes(prevalence))
+    if not states:
+        note = "The activity by node did not relax at the peak, so it is left out."
+        return replace(result, notes=(*notes, note))
+    low, high = states
+    inherited = (high.ipr - low.ipr) / (2 * _ERRORS_ASIDE)
+    activity = curve.part.on_all_nodes(low.activity + high.activity)
+    return replace(
+        result,
+        activity=activity / np.linalg.norm(activity),
+        ipr=Estimate(
+            (low.ipr + high.ipr) / 2, math.hypot(low.ipr.error / 2, high.ipr.error / 2, inherited)
+        ),
+        notes=notes,
+    )
+
+
+def nodes_activated(curve: RateCurve, low: float, high: float) -> str:
+    """Say which nodes become active between two positions."""
+    before, after = (low, high) if curve.is_rising else (high, low)
+    # The low starts before and the high starts after differ by the whole group, relaxed or not.
+    gains = _activities(curve, after)[::2] - _activities(curve, before)[1::2]
+    # Two independent halves, whose product is the square of the gain without its noise.
+    return describe_group(
+        curve.experiment.network, gains[::2].mean(axis=0), gains[1::2].mean(axis=0)
+    )
+
+
+def describe_group(network: Network, gain: Floats, same_again: Floats) -> str:
+    """Name the nodes whose activity grows, from two measurements of that growth."""
+    overlap, gain = float(gain @ same_again), (gain + same_again) / 2
+    size = gain.sum() ** 2 / overlap if overlap > 0 else math.inf  # the participation ratio
+    order = np.argsort(-gain, kind="stable")
+    leaders = order[: max(1, np.count_nonzero(gain >= gain.max() / 2))]
+    if not network.is_annealed:
+        links = network.adjacency()[leaders]
+        around = gain[np.union1d(leaders, links.indices)].sum() / (gain.sum() or 1.0)
+        pairs = leaders.size * (leaders.size - 1)
+        density = links[:, leaders].nnz / pairs if leaders.size > 3 else 0.0
+        names = named_nodes(network, leaders)
+        if density >= _CLIQUE_DENSITY:
+            return f"a clique of {leaders.size:,} nodes ({names})"
+        if density >= _GROUP_DENSITY and leaders.size < network.n_nodes / 2:
+            return f"a dense group of {leaders.size:,} nodes ({names})"
+        if (
+            leaders.size <= 3
+            and around > 0.5
+            and network.degrees[leaders].min() > network.degrees.mean()
+        ):
+            return (
+                f"the hub {names} and its neighbours"
+                if not pairs
+                else f"the hubs {names} and their neighbours"
+            )
+    if size >= _BULK_SHARE * network.n_nodes or network.is_annealed:
+        return "the bulk of the nodes"
+    return f"about {float(f'{size:.1g}'):,.0f} nodes, led by {named_nodes(network, order)}"
+
+
+def _states(
+    curve: RateCurve, positions: Floats, rtol: float
+) -> tuple[list[SteadyState], ShortList]:
+    """Return the state at each position, or at none if one does not relax."""
+    states, lists = [], []
+    for position in positions:
+        ensemble, ending = _run(curve, position, rtol, _STATE_SHARE)
+        lists.append(short_list(ensemble, curve.experiment.method))
+        if ending == "unrelaxed":
+            return [], lists[0]
+        states.append(summarise(curve.experiment, ensemble, ending))
+    return states, lists[0]
+
+
+def _activities(curve: RateCurve, position: float) -> Floats:
+    """Return a row of activities for each replica."""
+    replicas = _run(curve, position, _GROUP_RTOL, _GROUP_SHARE)[0].replicas
+    return np.array([r.seen.activity / max(r.activity_samples, 1) for r in replicas], np.float32)
+
+
+def _run(curve: RateCurve, position: float, rtol: float, share: float) -> tuple[Ensemble, Ending]:
+    curve.workers.show("activity by node")
+    ensemble = curve.ensemble(position, by_node=True)
+    ending = ensemble.refine(curve.workers, [statistics.mean_infected], rtol, share * curve.budget)
+    if ending == "out of time":
+        raise OutOfTimeError
+    return ensemble, ending
