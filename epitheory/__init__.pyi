@@ -11,6 +11,7 @@ from .comparison import Comparison as Comparison
 from .comparison import compare as compare
 from .comparison import scan as scan
 from .loading import load as load
+from .loading import rerun as rerun
 from .methods import HMF as HMF
 from .methods import MF as MF
 from .methods import MMCA as MMCA
@@ -49,7 +50,6 @@ from .questions import lifespan as lifespan
 from .questions import steady_state as steady_state
 from .questions import threshold as threshold
 from .questions import trajectory as trajectory
-from .rerunning import rerun as rerun
 from .results import Estimate as Estimate
 from .results import FinalSize as FinalSize
 from .results import Lifespan as Lifespan

@@ -2,7 +2,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-from epitheory.results.citation import bibtex
+from epitheory.results.describing import bibtex
 
 
 def test_the_citation_file_names_this_release_as_the_bibliography_does():

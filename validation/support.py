@@ -6,16 +6,17 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import networkx as nx
 
 import epitheory as et
+from epitheory._types import Question
 from epitheory.methods import METHODS
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import check_question, why_unsupported
+from epitheory.questions import check_question, why_unsupported
 
-QUESTIONS = ("threshold", "steady_state", "trajectory", "lifespan", "final_size")
+QUESTIONS = get_args(Question)
 
 _COMMITTED = Path(__file__).with_suffix(".txt")
 _PAW = [(0, 1), (1, 2), (2, 0), (2, 3)]

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from epitheory.methods import METHODS
-from epitheory.results.citation import bibtex
+from epitheory.results.describing import bibtex
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,7 +22,7 @@ from epitheory.comparison.report import Report, summary, table_text
 from epitheory.methods import METHODS, Method, Simulation, as_method
 from epitheory.networks.network import Network
 from epitheory.processes import Process
-from epitheory.results.encoding import FORMAT
+from epitheory.results.saving import FORMAT
 
 Computation: TypeAlias = Callable[
     [Process, Network, list[Method] | None, int | None, Simulation], Report[Any]

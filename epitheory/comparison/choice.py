@@ -10,7 +10,7 @@ from epitheory.methods import METHODS, Exact, Memory, Method, Simulation, as_met
 from epitheory.networks.network import Network
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import check_method, why_unsupported
+from epitheory.questions import check_method, why_unsupported
 from epitheory.results import Provenance
 
 # Beyond these many states the exact chain takes longer than all the other methods together.

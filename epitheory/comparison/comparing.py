@@ -19,7 +19,7 @@ from epitheory.methods import Method, Simulation
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import check_method, check_question
+from epitheory.questions import check_method, check_question
 from epitheory.results import SteadyState, Threshold
 
 

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from epitheory._output import PathLike, aligned, html_table, latex_table, latex_text
 from epitheory.results import Provenance
-from epitheory.results.citation import bibtex
-from epitheory.results.description import describe
-from epitheory.results.encoding import encode, write_json
+from epitheory.results.describing import bibtex, describe
+from epitheory.results.saving import encode, write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

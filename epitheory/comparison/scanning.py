@@ -30,7 +30,7 @@ from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Contact, Process, Unknown
 from epitheory.processes.discrete import AnyProcess
-from epitheory.questions.support import check_method, check_question, route_of, why_unsupported
+from epitheory.questions import check_method, check_question, route_of, why_unsupported
 from epitheory.results import Estimate, Provenance, SteadyState, Threshold
 from epitheory.results.provenance import provenance_of
 

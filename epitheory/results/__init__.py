@@ -4,9 +4,8 @@ from epitheory.results.base import Result
 from epitheory.results.estimate import Estimate
 from epitheory.results.law import Law
 from epitheory.results.provenance import Provenance
-from epitheory.results.runs import EventLog, Run
 from epitheory.results.stationary import Curve, SteadyState, Threshold
-from epitheory.results.transient import FinalSize, Lifespan, Survival, Trajectory
+from epitheory.results.transient import EventLog, FinalSize, Lifespan, Run, Survival, Trajectory
 
 __all__ = [
     "Curve",

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from epitheory._output import PathLike, html_table
-from epitheory.results.citation import bibtex
-from epitheory.results.description import describe
-from epitheory.results.encoding import encode, write_json
+from epitheory.results.describing import bibtex, describe
 from epitheory.results.estimate import Estimate
 from epitheory.results.provenance import Provenance, method_class
+from epitheory.results.saving import encode, write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

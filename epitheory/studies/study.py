@@ -19,7 +19,7 @@ from epitheory.methods import METHODS
 from epitheory.networks.files.unpack import decode
 from epitheory.networks.parsing.context import Options, Reading
 from epitheory.processes.discrete import Discrete
-from epitheory.questions.support import check_question
+from epitheory.questions import check_question
 from epitheory.studies.identity import Blueprint, Given, canonical, digest, plain
 from epitheory.studies.recipes import Expander, TableKey
 from epitheory.studies.syntax import Label, Option, Slot, is_listed, product
@@ -48,7 +48,7 @@ class Study:
     Parameters
     ----------
     question
-        ``"threshold"``, ``"steady_state"``, ``"trajectory"``, ``"lifespan"`` or ``"final_size"``.
+        The name of a question's function, such as ``"threshold"`` or ``"final_size"``.
     methods
         A list of method objects, their names, or recipes such as
         ``{"name": "simulation", "rtol": 0.02}``.

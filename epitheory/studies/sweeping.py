@@ -19,7 +19,7 @@ from epitheory._errors import ConvergenceWarning
 from epitheory._output import PathLike
 from epitheory._progress import progress_bar
 from epitheory.results import Result
-from epitheory.results.encoding import decode
+from epitheory.results.saving import decode
 from epitheory.studies.backends import run_here, run_on_cluster, run_on_workers
 from epitheory.studies.store import Store
 from epitheory.studies.study import Study, read_study

@@ -10,7 +10,7 @@ import numpy as np
 
 from epitheory._output import PathLike, replacing, write_csv
 from epitheory._types import Mask
-from epitheory.results.encoding import decode
+from epitheory.results.saving import decode
 from epitheory.studies.study import Point, Study
 from epitheory.studies.syntax import Label, described
 from epitheory.studies.tasks import (

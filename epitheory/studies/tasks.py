@@ -1,6 +1,7 @@
 """One question on one network, and the numbers that a table takes from its result."""
 
 import importlib
+import inspect
 import json
 import math
 import time
@@ -19,16 +20,8 @@ from epitheory.methods import Method
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
-from epitheory.results import (
-    Estimate,
-    FinalSize,
-    Lifespan,
-    Result,
-    SteadyState,
-    Threshold,
-    Trajectory,
-)
-from epitheory.results.encoding import encode
+from epitheory.results import Estimate, Result, Trajectory
+from epitheory.results.saving import encode
 from epitheory.studies.identity import Blueprint, seed_from
 
 FACTS: dict[str, Any] = {
@@ -54,14 +47,6 @@ FACTS: dict[str, Any] = {
 
 METHOD_DIMENSION = "by"
 """Not "method": ``table.sel(method="qmf")`` sets an option of xarray's, and selects nothing."""
-
-_RESULTS: dict[Question, type[Result]] = {
-    "threshold": Threshold,
-    "steady_state": SteadyState,
-    "trajectory": Trajectory,
-    "lifespan": Lifespan,
-    "final_size": FinalSize,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,12 +149,17 @@ def error_of(quantity: str) -> str:
 def quantities_of(question: Question, states: Iterable[str]) -> list[str]:
     """Name what the question can measure, its main quantity first."""
     names = []
-    for item in fields(_RESULTS[question]):
+    for item in fields(_result_class(question)):
         if item.name == "fractions":
             names += [f"fraction_{state}" for state in dict.fromkeys(states)]
         elif item.type in (Estimate, Estimate | None) or item.name == "prevalence":
             names.append(item.name)
     return names
+
+
+def _result_class(question: Question) -> type[Result]:
+    kind: type[Result] = inspect.signature(getattr(questions, question)).return_annotation
+    return kind
 
 
 def measured(result: Result) -> dict[str, list[Any]]:

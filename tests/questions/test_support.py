@@ -6,11 +6,11 @@ from typing import Literal, get_args
 import pytest
 
 import epitheory as et
+from epitheory import questions
 from epitheory._types import Question
 from epitheory.methods import METHODS, Method
 from epitheory.methods.theories import Theory
 from epitheory.processes import table
-from epitheory.questions import support
 
 STAR = et.networks.star(3)
 (INFECTION,), (RECOVERY,) = et.SIS(0.5, 0.5).contacts, et.SIS(0.5, 0.5).spontaneous
@@ -68,17 +68,17 @@ def test_a_new_option_is_refused_unless_it_is_at_its_default():
     two, one = (Contact("S", "I", by="I", rate=0.5, at_least=n) for n in (2, 1))
     assert_refused_everywhere((two, RECOVERY), "option at_least")
     process = et.Process(("S", "I"), (one, RECOVERY))
-    assert support.why_unsupported("steady_state", process, STAR, et.QMF()) is None
+    assert questions.why_unsupported("steady_state", process, STAR, et.QMF()) is None
 
 
 def test_a_new_kind_of_rate_is_refused(monkeypatch):
     monkeypatch.setattr(table, "checked_rate", lambda _, rate: rate)
     process = et.Process(("S", "I"), (INFECTION, et.Spontaneous("I", "S", rate=range(3))))
-    assert support.applicable_methods("steady_state", process, STAR) == []
+    assert questions.applicable_methods("steady_state", process, STAR) == []
 
 
 def test_a_new_question_is_refused():
-    assert support.applicable_methods("outbreak", et.SIR(0.5), STAR) == []
+    assert questions.applicable_methods("outbreak", et.SIR(0.5), STAR) == []
 
 
 def test_a_new_theory_takes_nothing_until_it_declares_something():
@@ -99,7 +99,7 @@ def test_a_subclass_that_only_fills_in_a_table_is_a_process():
 
 @pytest.mark.parametrize("kind", METHODS.values())
 def test_a_route_answers_every_question_that_its_methods_declare(kind: type[Method]):
-    route = support.route_of(kind())
+    route = questions.route_of(kind())
     assert set(kind.supports.questions) <= set(get_args(Question))
     for question in kind.supports.questions:
-        assert getattr(route, question) is not support._not_implemented
+        assert getattr(route, question) is not questions._not_implemented

@@ -86,7 +86,7 @@ def test_latex_cites_just_the_keys_of_the_bibtex_and_keeps_names_as_text():
 
 @pytest.mark.parametrize("key", METHODS)
 def test_every_method_has_words_and_references_that_exist(key):
-    from epitheory.results.citation import author_and_year
+    from epitheory.results.describing import author_and_year
 
     assert METHODS[key].in_words
     assert all(re.search(r", \d{4}$", author_and_year(k)) for k in METHODS[key].references)

@@ -3,7 +3,7 @@ import numpy as np
 
 import epitheory as et
 from epitheory.methods import METHODS
-from epitheory.results.citation import bibtex
+from epitheory.results.describing import bibtex
 
 PATH = nx.path_graph("abc")
 

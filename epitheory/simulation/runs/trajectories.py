@@ -11,8 +11,7 @@ from epitheory.networks.network import Network
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Trajectory
-from epitheory.results.runs import EventLog, Run
-from epitheory.results.transient import MAX_ACTIVITY_ENTRIES
+from epitheory.results.transient import MAX_ACTIVITY_ENTRIES, EventLog, Run
 from epitheory.simulation.engines.dispatch import engine_maker
 from epitheory.simulation.engines.event_log import AFTER, BEFORE, BY, NODE
 from epitheory.simulation.runs.kernel import Block, KeptRun, new_plan

@@ -6,8 +6,7 @@ import networkx as nx
 import pytest
 
 import epitheory as et
-from epitheory import Estimate
-from epitheory.questions import asking
+from epitheory import Estimate, questions
 from epitheory.simulation.quasistationary.components import Component
 from epitheory.simulation.quasistationary.experiment import SEARCH, Experiment
 from epitheory.simulation.threshold.curve import RateCurve
@@ -104,9 +103,9 @@ def test_a_narrow_peak_is_resolved_well_enough_for_the_prevalence_there():
 
 
 def test_degrees_alone_guide_the_search_on_a_large_network_but_not_on_a_star(monkeypatch):
-    monkeypatch.setattr(asking, "_LARGE_NETWORK", 100)
+    monkeypatch.setattr(questions, "_LARGE_NETWORK", 100)
     star, sparse = et.networks.star(400), et.networks.power_law(400, 2.7, rng=1)
 
     for network, theory in ((star, et.PairQMF()), (sparse, et.PairHMF())):
         expected = et.threshold(et.SIS(), network, method=theory).rate
-        assert asking._theory_threshold(et.SIS(), network) == pytest.approx(expected)
+        assert questions._theory_threshold(et.SIS(), network) == pytest.approx(expected)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import epitheory as et
+from epitheory import questions
 from epitheory.processes import Weibull
-from epitheory.questions import asking
 from epitheory.simulation.threshold import curve as rate_curve
 from epitheory.simulation.threshold import search
 from epitheory.simulation.threshold.fit import Peak
@@ -131,7 +131,7 @@ def test_a_threshold_far_below_the_other_rates_is_found_without_a_theory_of_its_
 
 
 def test_a_curve_that_still_rises_where_the_scan_ends_is_not_said_to_have_no_threshold(monkeypatch):
-    monkeypatch.setattr(asking, "_theory_threshold", lambda *_: 0.02)
+    monkeypatch.setattr(questions, "_theory_threshold", lambda *_: 0.02)
     monkeypatch.setattr(rate_curve, "_REACH", math.log(2))
 
     with pytest.warns(et.ConvergenceWarning, match="still rises at 0.04"):

@@ -1,25 +1,25 @@
-"""A paragraph for a paper's methods, written from a result's provenance."""
+"""What a paper needs of a result: a paragraph on its methods, and BibTeX for its sources."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
+from importlib import resources
 from typing import Any
 
 from epitheory._output import latex_text
 from epitheory.methods import Memory, Method
 from epitheory.networks.csr import counted
 from epitheory.processes.table import PAIR_RULES
-from epitheory.results.citation import author_and_year
 from epitheory.results.provenance import Provenance, method_class
 
 _QUANTITIES = {
-    "threshold": "the threshold",
-    "steady_state": "the steady state",
-    "scan": "the phase diagram",
-    "trajectory": "the mean course in time",
-    "lifespan": "the time to extinction",
-    "final_size": "the final size",
+    "scan": "phase diagram",
+    "trajectory": "mean course in time",
+    "lifespan": "time to extinction",
 }
+"""The words for what a question computes, where its own name will not do."""
+
 _RULES = {
     "edge": "per edge to a neighbour in {}",
     "degree": "per edge to a neighbour in {}, divided by that neighbour's degree",
@@ -51,7 +51,8 @@ def describe(runs: Sequence[tuple[Provenance, bool]], *, latex: bool) -> str:
             return rf"{text(words)}~\cite{{{','.join(keys)}}}"
         return f"{words} ({'; '.join(map(author_and_year, keys))})"
 
-    subject = f"{_QUANTITIES[first.question]} of {first.process['name']} on {_network(first)}"
+    quantity = _QUANTITIES.get(first.question, first.question.replace("_", " "))
+    subject = f"the {quantity} of {first.process['name']} on {_network(first)}"
     library = f"epitheory {first.versions['epitheory']}"
     library = cited(library, ["epitheory"]) if latex else library
     sentences = [
@@ -194,3 +195,25 @@ def _options(options: dict[str, Any]) -> str:
 
 def _series(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def bibtex(keys: Iterable[str]) -> str:
+    """Return the entries of references.bib with these keys, once each."""
+    entries = _entries()
+    return "\n\n".join(entries[key] for key in dict.fromkeys(keys)) + "\n"
+
+
+def author_and_year(key: str) -> str:
+    """Return how a text names an entry, as in ``Cota et al., 2018``."""
+    fields = dict(re.findall(r"^\s*(\w+)\s*= \{(.*)\},$", _entries()[key], re.MULTILINE))
+    surnames = [name.split(",")[0].strip("{}") for name in fields["author"].split(" and ")]
+    authors = " and ".join(surnames) if len(surnames) < 3 else f"{surnames[0]} et al."
+    return f"{authors}, {fields['year']}" if "year" in fields else authors
+
+
+def _entries() -> dict[str, str]:
+    text = resources.files("epitheory").joinpath("references.bib").read_text(encoding="utf-8")
+    return {
+        entry[entry.index("{") + 1 : entry.index(",")]: entry
+        for entry in text.strip().split("\n\n")
+    }

@@ -1,9 +1,14 @@
-"""The five questions."""
+"""The questions that every method answers through one call, and the way from each to its route.
+
+A question is checked for its meaning by `check_question`, and against the method by `check_method`.
+`route_of` then leads to the function that answers it, and the result is given its provenance.
+"""
 
 import math
 import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,18 +16,32 @@ from numpy.typing import ArrayLike
 from epitheory._checks import checked_times, integer_seed
 from epitheory._errors import ConvergenceWarning, UnsolvedError
 from epitheory._initial import Initial, Start, resolve_start
-from epitheory._types import Question
-from epitheory.methods import MMCA, QMF, Method, PairHMF, PairQMF, Simulation, as_method
+from epitheory._support import check_rates, why_undeclared
+from epitheory._types import Floats, Question
+from epitheory.methods import (
+    METHODS,
+    MMCA,
+    QMF,
+    Exact,
+    Method,
+    PairHMF,
+    PairQMF,
+    Simulation,
+    as_method,
+)
+from epitheory.methods.base import RouteName
 from epitheory.networks.convert import as_network
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Process
 from epitheory.processes.discrete import AnyProcess, Asynchronous, Discrete, Synchronous
-from epitheory.questions.support import check_method, check_question, route_of, why_unsupported
 from epitheory.results import FinalSize, Lifespan, Result, SteadyState, Threshold, Trajectory
 from epitheory.results.provenance import provenance_of
 
+__all__ = ["final_size", "lifespan", "steady_state", "threshold", "trajectory"]
+
 _LARGE_NETWORK = 50_000
 _Result = TypeVar("_Result", bound=Result)
+_Method = TypeVar("_Method", bound=Method)
 
 
 def threshold(process: AnyProcess, network: NetworkLike, *, method: Method | str) -> Threshold:
@@ -215,3 +234,144 @@ def _nearest_with_a_theory(process: AnyProcess) -> AnyProcess:
         return Process(process.states, rows, process.infected, process.active)
     except ValueError:  # two rows differ in nothing but their waits and rates
         return process
+
+
+def _not_implemented(*_: object) -> NoReturn:
+    raise NotImplementedError("A method declares a question that its route does not answer.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Route(Generic[_Method]):
+    """The functions of one route's module ``route``. It leaves out the questions that it lacks.
+
+    A question reaches its function only after `check_question` and `check_method` have passed.
+
+    Attributes
+    ----------
+    why_unsupported
+        Says quickly, as a sentence, why a problem that the method's declaration allows still
+        cannot be answered; None if it can.
+    threshold
+        Its last argument is a theory's threshold, from which a search may start.
+    steady_states
+        Those at several values of the unknown rate, if the route can do better than one by one.
+    trajectory
+        The times increase from zero or later, and are whole numbers in discrete time.
+    """
+
+    why_unsupported: Callable[[Question, AnyProcess, Network, _Method], str | None]
+    threshold: Callable[[AnyProcess, Network, _Method, float | None], Threshold] = _not_implemented
+    steady_state: Callable[[AnyProcess, Network, _Method], SteadyState] = _not_implemented
+    steady_states: (
+        Callable[
+            [AnyProcess, Network, _Method, Sequence[float]], Iterator[SteadyState | UnsolvedError]
+        ]
+        | None
+    ) = None
+    trajectory: Callable[[AnyProcess, Network, _Method, Start, Floats], Trajectory] = (
+        _not_implemented
+    )
+    lifespan: Callable[[AnyProcess, Network, _Method, Start], Lifespan] = _not_implemented
+    final_size: Callable[[AnyProcess, Network, _Method, Start], FinalSize] = _not_implemented
+
+
+def _meanfield() -> Route[Method]:
+    from epitheory.meanfield import route
+
+    return Route(
+        why_unsupported=route.why_unsupported,
+        threshold=route.threshold,
+        steady_state=route.steady_state,
+        steady_states=route.steady_states,
+        trajectory=route.trajectory,
+        final_size=route.final_size,
+    )
+
+
+def _exact() -> Route[Exact]:
+    from epitheory.exact import route
+
+    return Route(
+        why_unsupported=route.why_unsupported,
+        threshold=route.threshold,
+        steady_state=route.steady_state,
+        trajectory=route.trajectory,
+        lifespan=route.lifespan,
+        final_size=route.final_size,
+    )
+
+
+def _simulation() -> Route[Simulation]:
+    from epitheory.simulation import route
+
+    return Route(
+        why_unsupported=route.why_unsupported,
+        threshold=route.threshold,
+        steady_state=route.steady_state,
+        steady_states=route.steady_states,
+        trajectory=route.trajectory,
+        lifespan=route.lifespan,
+        final_size=route.final_size,
+    )
+
+
+# Each is imported when it is first asked, so that a theory does not load the simulator.
+_ROUTES: dict[RouteName, Callable[[], Route[Any]]] = {
+    "meanfield": _meanfield,
+    "exact": _exact,
+    "simulation": _simulation,
+}
+
+
+def route_of(method: _Method) -> Route[_Method]:
+    """Return the functions that answer for `method`."""
+    return _ROUTES[method.route]()
+
+
+def why_unsupported(
+    question: Question, process: AnyProcess, network: Network, method: Method
+) -> str | None:
+    """Say why `method` cannot answer a question that has a meaning; None if it can."""
+    if question == "threshold" and method.route != "meanfield" and not process.table.is_recurrent:
+        return (
+            "Its threshold is the peak of the susceptibility in a steady state, and "
+            f"{process.name} has none, since no node is infected twice."
+        )
+    if reason := why_undeclared(question, process, network, method):
+        return reason
+    return route_of(method).why_unsupported(question, process, network, method)
+
+
+def applicable_methods(question: Question, process: AnyProcess, network: Network) -> list[Method]:
+    """Return, with their defaults, the methods that can answer."""
+    methods = [kind() for kind in METHODS.values()]
+    return [m for m in methods if why_unsupported(question, process, network, m) is None]
+
+
+def check_method(question: Question, process: AnyProcess, network: Network, method: Method) -> None:
+    """Refuse a method that cannot answer, naming those that can."""
+    if reason := why_unsupported(question, process, network, method):
+        others = [other.key for other in applicable_methods(question, process, network)]
+        cure = f"These methods apply: {', '.join(others)}." if others else "No method applies."
+        raise ValueError(
+            f"The method {method.key!r} cannot give the {question.replace('_', ' ')} of "
+            f"{process.name} on this network. {reason} {cure}"
+        )
+
+
+def check_question(question: Question, process: AnyProcess, network: Network) -> None:
+    """Refuse a question that has no meaning, whatever the method."""
+    check_rates(process, network, unknown=question == "threshold")
+    table = process.table
+    if question in ("threshold", "lifespan") and not table.can_die_out:
+        reason, instead = "it never dies out", "trajectory or final_size"
+    elif question == "steady_state" and not table.is_recurrent:
+        reason, instead = "no node is infected twice", "final_size or trajectory"
+    elif question == "final_size" and table.is_recurrent:
+        reason, instead = "nodes are infected again and again", "steady_state or lifespan"
+    else:
+        return
+    raise ValueError(
+        f"There is no {question.replace('_', ' ')} of {process.name} by any method, since "
+        f"{reason}. Ask for {instead}."
+    )
