@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epitheory._types import Floats, Seed
+from epitheory._types import Floats, Ints, Seed
 
 
 def whole_number(name: str, value: object, *, at_least: int) -> int:
@@ -50,6 +50,22 @@ def integer_seed(rng: Seed) -> int:
         # Below 2**53, so that every JSON reader keeps it whole.
         return int(np.random.default_rng(rng).integers(2**53))
     return whole_number("The seed (rng)", rng, at_least=0)
+
+
+def as_degrees(degrees: ArrayLike, name: str = "degrees") -> Ints:
+    """Return a copy of `degrees` as integers, refusing anything that is not a list of them."""
+    array = np.asarray(degrees)
+    if not (
+        array.ndim == 1
+        and array.size
+        and array.dtype.kind in "iuf"
+        and ((array >= 0) & (array < 2**31) & (array == np.floor(array))).all()
+    ):
+        raise ValueError(
+            f"{name} must be a list of whole numbers, none negative, one for each node, such as "
+            "network.degrees."
+        )
+    return array.astype(np.int64)
 
 
 def checked_times(times: ArrayLike, *, whole: bool = False) -> Floats:

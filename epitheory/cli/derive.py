@@ -8,7 +8,7 @@ from fractions import Fraction
 import sympy
 
 from epitheory.cli.process_options import add_process_arguments, process_from
-from epitheory.processes.named import NAMED_PROCESSES
+from epitheory.processes import NAMED_PROCESSES
 from epitheory.symbolic import derive
 
 _SYMBOLS = {"infection": "lambda", "recovery": "mu", "waning": "alpha", "onset": "sigma"}

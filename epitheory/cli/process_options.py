@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from epitheory.processes.named import NAMED_PROCESSES, named_process
+from epitheory.processes import NAMED_PROCESSES, named_process
 from epitheory.processes.rates import Rate
 from epitheory.processes.table import Process
 

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from epitheory._cores import available_cores
 from epitheory._errors import ConvergenceError
 from epitheory._types import Floats, Indices, Mask, Question
 from epitheory.exact.continuous_time import (
@@ -38,6 +37,7 @@ from epitheory.exact.gauss_seidel import (
 from epitheory.exact.gth import GthElimination, Sojourn, dissection_order
 from epitheory.exact.states import MAX_CLASSES, Model, find_classes, make_model
 from epitheory.methods import Exact
+from epitheory.methods.base import available_cores
 from epitheory.networks.network import Network
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Estimate, Law

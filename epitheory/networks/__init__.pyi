@@ -7,8 +7,8 @@ from .generators.configuration import annealed as annealed
 from .generators.configuration import clustered as clustered
 from .generators.configuration import configuration as configuration
 from .generators.configuration import power_law as power_law
+from .generators.configuration import power_law_degrees as power_law_degrees
 from .generators.configuration import random_regular as random_regular
-from .generators.degrees import power_law_degrees as power_law_degrees
 from .generators.fixed import complete as complete
 from .generators.fixed import star as star
 from .generators.rewiring import rewire as rewire

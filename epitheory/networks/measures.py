@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse, special
 
-from epitheory._checks import one_of, whole_number
+from epitheory._checks import as_degrees, one_of, whole_number
 from epitheory._progress import progress_bar
 from epitheory._types import Floats, Ints
 from epitheory.networks.convert import as_network
-from epitheory.networks.generators.degrees import as_degrees
 from epitheory.networks.matrices import transition_matrix
 from epitheory.networks.network import NetworkLike
 

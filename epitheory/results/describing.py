@@ -9,7 +9,7 @@ from typing import Any
 
 from epitheory._output import latex_text
 from epitheory.methods import Memory, Method
-from epitheory.networks.csr import counted
+from epitheory.networks.network import counted
 from epitheory.processes.table import PAIR_RULES
 from epitheory.results.provenance import Provenance, method_class
 

@@ -1,6 +1,3 @@
-from .averages import average as average
-from .averages import theory_error as theory_error
-from .averages import time_average as time_average
 from .scaling import Extrapolation as Extrapolation
 from .scaling import LocalSlopes as LocalSlopes
 from .scaling import PowerLaw as PowerLaw
@@ -13,5 +10,8 @@ from .study import read_study as read_study
 from .sweeping import full_result as full_result
 from .sweeping import results_so_far as results_so_far
 from .sweeping import sweep as sweep
+from .table import average as average
+from .table import theory_error as theory_error
+from .table import time_average as time_average
 from .table import to_csv as to_csv
 from .table import to_netcdf as to_netcdf

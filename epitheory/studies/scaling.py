@@ -13,8 +13,8 @@ from epitheory._checks import one_of, positive_number, whole_number
 from epitheory._output import PathLike
 from epitheory._types import Floats
 from epitheory.results import Estimate
-from epitheory.studies.averages import average
 from epitheory.studies.syntax import described
+from epitheory.studies.table import average
 from epitheory.studies.tasks import METHOD_DIMENSION, error_of
 
 if TYPE_CHECKING:

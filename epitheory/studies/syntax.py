@@ -15,7 +15,7 @@ from epitheory._checks import one_of
 from epitheory.methods import METHODS
 from epitheory.networks.files import read_network
 from epitheory.networks.network import Network
-from epitheory.processes.named import NAMED_PROCESSES
+from epitheory.processes import NAMED_PROCESSES
 from epitheory.studies.identity import Maker, plain
 
 Kind: TypeAlias = Literal["network", "process", "transition", "wait", "rate", "method"]

@@ -3,8 +3,13 @@ import pytest
 import sympy
 
 import epitheory as et
-from epitheory.processes import ApathyRumour, ForgettingRumour, KawachiRumour
-from epitheory.processes.named import NAMED_PROCESSES, named_process
+from epitheory.processes import (
+    NAMED_PROCESSES,
+    ApathyRumour,
+    ForgettingRumour,
+    KawachiRumour,
+    named_process,
+)
 
 LETTERS = {"ignorant": "X", "spreader": "Y", "stifler": "Z"}
 

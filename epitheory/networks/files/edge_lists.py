@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from epitheory.networks.csr import counted
 from epitheory.networks.files.headers import find_layout, sample_rows
 from epitheory.networks.files.tokenize import (
     SPACES,
@@ -19,6 +18,7 @@ from epitheory.networks.files.tokenize import (
     read_table,
     splitter_for,
 )
+from epitheory.networks.network import counted
 from epitheory.networks.parsing.cells import Column, Table, cleaned, factorised, labels_from
 from epitheory.networks.parsing.context import Reading, shown
 from epitheory.networks.parsing.edges import Edges

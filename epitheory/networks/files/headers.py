@@ -5,8 +5,8 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from itertools import islice, takewhile
 
-from epitheory.networks.csr import counted
 from epitheory.networks.files.tokenize import SPACES, Layout, Row, Splitter, lines, offset_of
+from epitheory.networks.network import counted
 from epitheory.networks.parsing.cells import cleaned, is_number
 from epitheory.networks.parsing.context import Reading, shown
 from epitheory.networks.parsing.roles import (

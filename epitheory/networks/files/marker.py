@@ -17,9 +17,8 @@ from typing import Any
 import numpy as np
 
 from epitheory._types import Floats, Indices
-from epitheory.networks.csr import counted
 from epitheory.networks.files.tokenize import SPACES, Layout, Splitter, read_table
-from epitheory.networks.network import Network
+from epitheory.networks.network import Network, counted
 from epitheory.networks.parsing.cells import Table, cleaned
 from epitheory.networks.parsing.context import ReadError, Reading, shown
 from epitheory.networks.parsing.edges import Edges, to_network

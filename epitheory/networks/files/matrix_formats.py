@@ -16,7 +16,6 @@ from scipy import sparse
 
 from epitheory._types import Indices
 from epitheory.networks.convert import edges_from_array
-from epitheory.networks.csr import counted
 from epitheory.networks.files.marker import (
     Marker,
     Nodes,
@@ -26,7 +25,7 @@ from epitheory.networks.files.marker import (
     read_written,
 )
 from epitheory.networks.files.tokenize import SPACES, Layout, Splitter, line_at, read_table
-from epitheory.networks.network import Network
+from epitheory.networks.network import Network, counted
 from epitheory.networks.parsing.cells import Table, check_weights
 from epitheory.networks.parsing.context import Reading, library_errors, shown
 from epitheory.networks.parsing.edges import Edges, to_network

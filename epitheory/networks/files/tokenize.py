@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epitheory.networks.csr import counted
+from epitheory.networks.network import counted
 from epitheory.networks.parsing.cells import Column, Table, cleaned, factorised, narrowed
 from epitheory.networks.parsing.context import Reading, shown
 

@@ -8,8 +8,7 @@ import numpy as np
 from epitheory._checks import positive_number
 from epitheory._types import Floats, Ints, Seed
 from epitheory.networks.convert import as_network
-from epitheory.networks.csr import check_size
-from epitheory.networks.network import Network, NetworkLike, call, seeded
+from epitheory.networks.network import Network, NetworkLike, call, check_size, seeded
 
 
 def add_bridges(

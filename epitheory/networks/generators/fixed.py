@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epitheory._checks import whole_number
-from epitheory.networks.csr import Csr, check_size
-from epitheory.networks.network import Network, call
+from epitheory.networks.network import Csr, Network, call, check_size
 
 
 def star(leaves: int) -> Network:

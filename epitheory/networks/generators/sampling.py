@@ -21,7 +21,7 @@ from scipy import sparse
 from epitheory._jit import kernel, lean
 from epitheory._progress import progress_bar
 from epitheory._types import Indices, Ints, Mask
-from epitheory.networks.csr import Csr, compress
+from epitheory.networks.network import Csr, compress
 
 CHUNK = 2**17
 """Switches per call of a kernel, so that Ctrl-C takes effect soon."""

@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 from epitheory._checks import positive_number, whole_number
 from epitheory._jit import kernel
 from epitheory._types import Floats, Indices, Ints, Seed
-from epitheory.networks.csr import check_size
-from epitheory.networks.network import Network, call, seeded
+from epitheory.networks.network import Network, call, check_size, seeded
 
 _WORK_PER_CALL = 3_000_000
 

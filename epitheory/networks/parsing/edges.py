@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epitheory._types import Floats, Indices, Mask
-from epitheory.networks.csr import counted
-from epitheory.networks.network import Network
+from epitheory.networks.network import Network, counted
 from epitheory.networks.parsing.cells import (
     Column,
     Table,

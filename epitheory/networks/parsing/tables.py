@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epitheory._types import Floats, Mask
-from epitheory.networks.csr import counted
+from epitheory.networks.network import counted
 from epitheory.networks.parsing.cells import (
     Column,
     Table,

@@ -7,7 +7,7 @@ from scipy.optimize import fsolve
 
 import epitheory as et
 from epitheory import Contact, Process, Spontaneous
-from epitheory.meanfield.solvers import stability
+from epitheory.meanfield.solvers import steady_state
 from tests.meanfield.graphs import KARATE, random_table
 
 K5 = nx.complete_graph(5)
@@ -61,7 +61,7 @@ def test_mmca_is_flagged_where_it_alternates():
 
 
 def test_a_steady_state_says_when_its_stability_was_not_tested(monkeypatch):
-    monkeypatch.setattr(stability, "MAX_UNKNOWNS", 10)
+    monkeypatch.setattr(steady_state, "_MAX_TESTED_UNKNOWNS", 10)
     assert "not tested" in et.steady_state(et.SIRS(1, waning=1), KARATE, method="qmf").notes[-1]
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from epitheory import networks
 from epitheory.networks.generators import sampling
-from epitheory.networks.generators.degrees import cutoff, why_not_graphical
+from epitheory.networks.generators.configuration import cutoff, why_not_graphical
 
 ALPHA = 1e-4  # of each test of a law
 

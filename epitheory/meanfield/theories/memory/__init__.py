@@ -34,8 +34,13 @@ from epitheory.meanfield.base.chains import singletons
 from epitheory.meanfield.base.edges import Links, known_rates
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.solvers import PreparedTheory
-from epitheory.meanfield.solvers.stability import is_unstable
-from epitheory.meanfield.solvers.steady_state import UNSTABLE, UNTESTED, Steady, steady_report
+from epitheory.meanfield.solvers.steady_state import (
+    UNSTABLE,
+    UNTESTED,
+    Steady,
+    is_unstable,
+    steady_report,
+)
 from epitheory.meanfield.solvers.threshold import no_threshold, threshold_at
 from epitheory.meanfield.solvers.trajectory import laws_in_time, trajectory_report
 from epitheory.meanfield.theories.memory.clock import Clock
