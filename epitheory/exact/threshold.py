@@ -17,13 +17,14 @@ from scipy.signal import find_peaks
 
 from epitheory._errors import ConvergenceError
 from epitheory._progress import progress_bar
+from epitheory._rates import largest_probability
 from epitheory._types import Floats
 from epitheory.exact.chain import model_or_refusal, refusal
 from epitheory.exact.states import Model, make_model
 from epitheory.exact.steady_state import steady_state
 from epitheory.methods import Exact
 from epitheory.networks.network import Network
-from epitheory.processes import Synchronous, Unknown
+from epitheory.processes import Synchronous
 from epitheory.processes.discrete import AnyProcess
 from epitheory.results import Curve, Estimate, Threshold
 
@@ -131,11 +132,7 @@ def _range(process: AnyProcess, network: Network, method: Exact) -> tuple[float,
     fixed, moving = _scales(model, [row.rates for row in known.rows]), _scales(model, unknown)
     limit = math.inf
     if isinstance(process, Synchronous):
-        chances = [rate.factor for rate in process.table.rates if isinstance(rate, Unknown)]
-        linked = model.links > 0
-        chances += [(r[linked] / model.links[linked]).max(initial=0) for r in unknown if r.ndim > 1]
-        fixed, limit = np.append(fixed, 1.0), 1 / float(max(chances))
-        limit = limit if limit * max(chances) <= 1 else math.nextafter(limit, 0)
+        fixed, limit = np.append(fixed, 1.0), largest_probability(process.table, network)
     if not fixed.size or not moving.size:
         fixed = moving = np.ones(1)
     high = min(4 * fixed.max() / moving.min(), limit)

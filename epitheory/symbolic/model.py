@@ -77,6 +77,11 @@ class Model:
         """Return the model with one more stand-in."""
         return replace(self, meanings={**self.meanings, stand_in: value})
 
+    @property
+    def numbers(self) -> dict[Symbol, Expr]:
+        """The stand-ins that mean rational numbers, with those numbers."""
+        return {key: value for key, value in self.meanings.items() if value.is_Rational}
+
     def restore(self, expression: Expr) -> Expr:
         """Put the user's symbols and numbers back."""
         return expression.xreplace(self.meanings)

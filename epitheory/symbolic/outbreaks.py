@@ -85,8 +85,7 @@ def well_mixed_outbreak(process: Process, degree: Quantity = 1) -> Outbreak:
     primitive = _integral(on_path)
     spread = primitive.xreplace({_X: sympy.S.One}) - primitive
     at_end = spread.xreplace({sympy.log(_X): -gain / loss * (1 - _X)})
-    numbers = {key: value for key, value in model.meanings.items() if value.is_Rational}
-    variance = tidy((at_end / slope**2).xreplace(numbers))
+    variance = tidy((at_end / slope**2).xreplace(model.numbers))
     return Outbreak(untouched, model.meaning(_X, untouched).restore(variance))
 
 

@@ -217,9 +217,8 @@ def need_pair_rules(table: Process, theory: str) -> None:
 
 def _coefficient(process: Process, which: int) -> Expr:
     model = model_of(process)
-    numbers = {key: value for key, value in model.meanings.items() if value.is_Rational}
     value = coefficients(model.table)[which]
-    return model.restore(tidy(value.xreplace(numbers)) if numbers else value)
+    return model.restore(tidy(value.xreplace(model.numbers)) if model.numbers else value)
 
 
 def _large_star(model: Model, cases: Matrix) -> Expr:
@@ -287,8 +286,7 @@ def regular_prevalence(
         raise NotCoveredError(
             "Under the rule 'any' the steady prevalence has no closed form. Use et.steady_state."
         )
-    numbers = {key: value for key, value in model.meanings.items() if value.is_Rational}
-    condition = _condition(model.table, theory).xreplace(numbers)
+    condition = _condition(model.table, theory).xreplace(model.numbers)
     polynomial = Poly(numerator(condition), FORCE)
     if condition.free_symbols <= {FORCE}:
         force = next(iter(positive_roots(polynomial)), sympy.oo)
@@ -299,7 +297,7 @@ def regular_prevalence(
     law = node_law(model.table)
     # The time between two infections is affine in 1 / force, so the force appears once.
     infected = sympy.Add(*(law[state] for state in model.table.infected))
-    cycle = reduced(1 / infected.xreplace(numbers))
+    cycle = reduced(1 / infected.xreplace(model.numbers))
     waiting = tidy(cycle * FORCE).xreplace({FORCE: sympy.S.Zero})
     prevalence = 1 / (tidy(cycle - waiting / FORCE) + tidy(waiting) / force)
     if force.is_number:

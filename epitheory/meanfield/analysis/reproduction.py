@@ -12,6 +12,7 @@ from epitheory.meanfield.solvers.threshold import find_threshold, leading_mode
 from epitheory.meanfield.theories import theory_of
 from epitheory.methods import HMF, MF, MMCA, QMF, RDMP, Method, as_method
 from epitheory.networks.convert import as_network
+from epitheory.networks.matrices import membership
 from epitheory.networks.multilayer import node_numbers
 from epitheory.networks.network import Network, NetworkLike
 from epitheory.processes import Synchronous
@@ -99,7 +100,7 @@ def aggregate_threshold(process: AnyProcess, network: Network) -> float:
         if size < network.n_nodes:  # nothing infects
             return generation
         parts = (np.arange(size // node.size)[:, None] * len(names) + node).ravel()
-        summing = sparse.csr_array((np.ones(size), parts, np.arange(size + 1)))
+        summing = membership(parts, parts.max() + 1)
         averaging = sparse.diags_array(1 / np.bincount(parts)) @ summing.T
         matrix = sparse.csr_array(averaging @ generation.matrix @ summing)
         return NextGenerationMatrix(matrix, lambda vector: vector)

@@ -79,6 +79,12 @@ class Equations(ABC):
 class OdeSystem(Equations):
     """Equations in continuous time. Their variables are one vector, which starts with the law."""
 
+    _spontaneous: Moves
+    """The moves that each class makes without a contact."""
+
+    def disease_free(self) -> Floats:
+        return self.indexed.disease_free(self._spontaneous, len(self.classes))
+
     @abstractmethod
     def derivative(self, variables: Floats) -> tuple[Floats, Moves]:
         """Return the time derivative of the variables, and the moves of the law."""

@@ -106,9 +106,6 @@ class PairHMFEquations(OdeSystem):
     def is_linearisable(self) -> bool:
         return self.indexed.has_disease_free_state and self.indexed.touches_only_healthy
 
-    def disease_free(self) -> Floats:
-        return self.indexed.disease_free(self._spontaneous, len(self.classes))
-
     def _infections(self) -> list[_Infection]:
         active, healthy, found = self.indexed.active, self.indexed.healthy, []
         for r, sent in zip(self.indexed.reactions, self._sent, strict=True):

@@ -152,9 +152,6 @@ class PairQMFEquations(OdeSystem):
     def generation(self) -> NextGenerationMatrix:
         return pair_generation(self.indexed, self._links)
 
-    def disease_free(self) -> Floats:
-        return self.indexed.disease_free(self._spontaneous, len(self.classes))
-
     @cached_property
     def _ends(self) -> Ints:
         once = self._links.tails < self._links.heads

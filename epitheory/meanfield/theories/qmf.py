@@ -111,9 +111,6 @@ class IndependentNodes(OdeSystem):
                 add(moves, r.by, r.by_becomes, reach * coupling.backward(sizes * law[r.source]))
         return moves
 
-    def disease_free(self) -> Floats:
-        return self.indexed.disease_free(self._spontaneous, len(self.classes))
-
     def generation(self) -> NextGenerationMatrix:
         indexed, healthy = self.indexed, self.disease_free()
         pathways = []

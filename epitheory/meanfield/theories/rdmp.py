@@ -104,9 +104,6 @@ class RDMPEquations(OdeSystem):
         add(moves, self._reaction.source, self._reaction.target, total)
         return moves, total[links.heads] - received[links.reverse]
 
-    def disease_free(self) -> Floats:
-        return self.indexed.disease_free(self._spontaneous, len(self.classes))
-
     def generation(self) -> NextGenerationMatrix:
         sojourns = SojournTimes(self.indexed, self._spontaneous)
         rates = contact_rates(self._reaction.contact, self._links.network)
