@@ -16,6 +16,8 @@ Each term of the sum then has the factor (k' - 1) / k' of their Eq. (90), and
 
     lambda_c = mu <k> / (<k^2> - <k>).
 
+A directed or annealed network has no such edge, and no such factor.
+
 Under the rules "any" and "broadcast" the equations are Eq. (5) of cota2018. All are those of
 `qmf.IndependentNodes`, with a class of nodes in place of each node.
 """

@@ -4,7 +4,8 @@ For SIS, Eq. (70) of arruda2018, whose threshold follows from their Eq. (71):
 
     d rho / dt = lambda <k> rho (1 - rho) - mu rho,        lambda_c = mu / <k>.
 
-Their Eq. (72) is the same for SIR, and Eq. (73) for the Maki-Thompson rumour.
+Their Eq. (72) is the same for SIR. So is Eq. (73) for the Maki-Thompson rumour, once its rates are
+multiplied by <k>.
 
 These are the equations of `qmf.IndependentNodes` for one class of nodes that all have the mean
 degree. Our own extensions: the mean strength replaces it where edges have weights, each layer has

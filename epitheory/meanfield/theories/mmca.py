@@ -6,7 +6,8 @@ Here w_ij and mu are probabilities per step. For SIS, Eqs. (138) and (139) of ar
     rho_i <- 1 - q_i + (1 - mu) rho_i q_i                with reinfection within a step, as printed,
     rho_i <- (1 - rho_i) (1 - q_i) + (1 - mu) rho_i      without.
 
-If a node j draws one of its k_j edges in each of n trials, their Eq. (140) is
+If a node j draws one of its k_j edges in each of n trials, their Eq. (140) gives, on a simple
+unweighted graph,
 
     w_ij = lambda A_ij (1 - (1 - 1 / k_j)^n).
 

@@ -3,7 +3,7 @@
 Equations
 ---------
 Each pair of neighbours is a Markov chain on the states of both. Triples are closed by Eq. (10) of
-silva2022, which is Eq. (114) of arruda2018:
+silva2022, which for three infected nodes is Eq. (114) of arruda2018:
 
     [A_i B_j C_l] = [A_i B_j] [B_j C_l] / [B_j].
 
@@ -36,8 +36,11 @@ eigenvalue of Eq. (17) of silva2022 vanishes:
     L_ij = lambda Upsilon A_ij - (mu + lambda k_i Xi) delta_ij,
     Xi = 1 - Upsilon = g lambda / (mu + 2 g lambda),        g = (alpha + 2 mu) / (2 (alpha + mu)).
 
-SIS has g = 1 / 2, as in Eq. (122) of arruda2018 and, for parallel edges, Eq. (10) of lorenzoni. If
-no node is infected twice, ``R`` is zero and the problem is that of non-backtracking walks.
+SIS has g = 1 / 2, which gives Eq. (122) of arruda2018. If no node is infected twice, ``R`` is zero
+and the problem is that of non-backtracking walks.
+
+By default n parallel edges are one pair with the rate n lambda. With ``parallel_edges="edge"`` each
+is a pair of its own, so that A_ij and k_i count edges in L, which is then Eq. (10) of lorenzoni.
 """
 
 from collections import defaultdict

@@ -13,8 +13,8 @@ contact from the state a to a', induced by the state b, adds the rate
 with p_j(b) the probability that j is in the state b; see Eq. (6) of cota2018.
 
 `IndependentNodes` holds these equations, and a `Population` supplies w. `Quenched` has the edges of
-the network. `Uncorrelated` has the annealed adjacency matrix k_i k_j / (N <k>), Eq. (93) of
-arruda2018, which for classes of nodes also gives `mf` and `hmf`.
+the network. `Uncorrelated` has the annealed adjacency matrix k_i k_j / (N <k>), which is Eq. (93)
+of arruda2018 without degree correlations. For classes of nodes it also gives `mf` and `hmf`.
 """
 
 from abc import ABC, abstractmethod
