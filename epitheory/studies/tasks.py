@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -47,6 +47,11 @@ FACTS: dict[str, Any] = {
 
 METHOD_DIMENSION = "by"
 """Not "method": ``table.sel(method="qmf")`` sets an option of xarray's, and selects nothing."""
+
+_RESULTS: dict[Question, type[Result]] = {
+    question: inspect.signature(getattr(questions, question)).return_annotation
+    for question in get_args(Question)
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,17 +154,12 @@ def error_of(quantity: str) -> str:
 def quantities_of(question: Question, states: Iterable[str]) -> list[str]:
     """Name what the question can measure, its main quantity first."""
     names = []
-    for item in fields(_result_class(question)):
+    for item in fields(_RESULTS[question]):
         if item.name == "fractions":
             names += [f"fraction_{state}" for state in dict.fromkeys(states)]
         elif item.type in (Estimate, Estimate | None) or item.name == "prevalence":
             names.append(item.name)
     return names
-
-
-def _result_class(question: Question) -> type[Result]:
-    kind: type[Result] = inspect.signature(getattr(questions, question)).return_annotation
-    return kind
 
 
 def measured(result: Result) -> dict[str, list[Any]]:
