@@ -81,20 +81,22 @@ def _on_threshold(result: Threshold) -> list[str]:
 
 def _on_steady_state(result: SteadyState) -> list[str]:
     prevalence, high, low = result.prevalence, result.high_starts, result.low_starts
-    is_apart = high is not None and low is not None and abs(high - low) > prevalence.error
-    if is_apart and not result.converged:
+    if result.relaxed is False:
         return [
             f"Quote no single prevalence: high starts gave {high}, and low ones {low}.",
-            "The simulation did not converge, so the result may depend on the start.",
+            "The simulation did not relax, so the result may depend on the start.",
         ]
-    return [f"Quote the prevalence {shown(prevalence)}, by {_source(result)}.", _precision(result)]
+    number = f"Quote the prevalence {shown(prevalence)}, by {_source(result)}"
+    if result.component:
+        number += f"; it counts only {result.component}, while a theory counts all components"
+    return [f"{number}.", _precision(result)]
 
 
 def _precision(result: Threshold | SteadyState) -> str:
     value = headline(result)
     if result.events is None:
         return "It holds for this very network, with no approximation."
-    size = f"one standard error is {value.error / value:.1%}" if value else "it is below resolution"
+    size = f"one standard error is {100 * value.error / value:.2g}%" if value else "it is 0"
     if result.converged:
         return f"It holds for this very network, with no approximation but noise: {size}."
     return f"Take it as rough: {size}, but the simulation stopped short of its target."

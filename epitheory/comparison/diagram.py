@@ -32,6 +32,8 @@ class PhaseCurve:
         Exact chain and simulator only.
     converged
         False where a simulation stopped short, a theory's state is unstable, or a solver failed.
+    relaxed
+        Whether the replicas forgot their starts, so that the errors hold. Simulator only.
     high_starts, low_starts
         The prevalence in the replicas that began with many infected, and with few. Simulator only.
     threshold
@@ -45,6 +47,7 @@ class PhaseCurve:
     susceptibility: Floats | None = None
     susceptibility_errors: Floats | None = None
     converged: Mask
+    relaxed: Mask | None = field(default=None, repr=False)
     high_starts: Floats | None = field(default=None, repr=False)
     low_starts: Floats | None = field(default=None, repr=False)
     threshold: Estimate | None = None
@@ -105,7 +108,8 @@ class PhaseDiagram(Report[PhaseCurve]):
             getattr(curve, quantity)[order],
             curve.converged[order],
         )
-        if curve.high_starts is not None and curve.low_starts is not None:
+        if not (curve.relaxed is None or curve.high_starts is None or curve.low_starts is None):
+            good = curve.relaxed[order]  # a run that was only too short shows in its error bar
             starts = curve.high_starts[order], curve.low_starts[order]
             errors = getattr(curve, f"{quantity}_errors")[order]
             return Series(rates, values, good, errors, starts if quantity == "prevalence" else None)

@@ -238,6 +238,8 @@ def _curve(
             arrays[name] = np.array(values)
             if not name.endswith("starts"):
                 arrays[f"{name}_errors"] = np.array([value.error for value in values])
+    if "high_starts" in arrays:
+        arrays["relaxed"] = np.array([getattr(state, "relaxed", False) for state in states])
     notes = _notes_by_rate(states, rates)
     if threshold is not None and not threshold.converged:
         notes.append("The search for its threshold, which placed the rates, did not converge.")

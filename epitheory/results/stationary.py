@@ -125,6 +125,11 @@ class SteadyState(Result):
         Entry n is the probability that n nodes are infected. Exact chain and simulator only.
     high_starts, low_starts
         The prevalence in the replicas that began with many infected, and with few. Simulator only.
+    relaxed
+        Whether the replicas forgot their starts. If so, the errors hold even where `converged` is
+        false. Simulator only.
+    component
+        On a disconnected network, the component on which the state lies, in words. Simulator only.
     law
         The probability of every configuration. Exact chain only.
     stage_change
@@ -141,6 +146,8 @@ class SteadyState(Result):
     distribution: Floats | None = field(default=None, repr=False)
     high_starts: Estimate | None = field(default=None, repr=False)
     low_starts: Estimate | None = field(default=None, repr=False)
+    relaxed: bool | None = field(default=None, repr=False)
+    component: str = field(default="", repr=False)
     law: Law | None = field(default=None, repr=False)
     stage_change: Estimate | None = None
 

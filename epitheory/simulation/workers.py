@@ -35,6 +35,7 @@ class Workers:
         self.count = method.workers or available_cores()
         self._pool = ThreadPoolExecutor(self.count)
         self._max_seconds, self._deadline = method.max_seconds or math.inf, math.inf
+        self._seconds, self._started = self._max_seconds, time.monotonic()
         self._stop = threading.Event()
         self._lock = threading.Lock()
         self._bar = progress_bar(description, budget, " events", is_budget=budget is not None)
@@ -60,6 +61,10 @@ class Workers:
         """Revise the total against which progress is shown."""
         self._bar.total = max(events, 1)
 
+    def restart_clock(self, share: float) -> None:
+        """Give the next runs this share of ``max_seconds``."""
+        self._seconds, self._deadline = share * self._max_seconds, math.inf
+
     def charge(self, steps: int) -> None:
         """Count work against the budget, from any thread."""
         with self._lock:
@@ -71,7 +76,7 @@ class Workers:
         Taking turns keeps them level, so that a run which is cut short has data from all. The time
         counts from the first call, so that compiling beforehand does not use it up.
         """
-        self._deadline = min(self._deadline, time.monotonic() + self._max_seconds)
+        self._deadline = min(self._deadline, time.monotonic() + self._seconds)
         queue = deque(tasks)
         if self.count == 1:  # handing over to a thread takes longer than a short task does
             self._work(queue)
@@ -105,6 +110,5 @@ class Workers:
             self._bar.update(self.events - self._bar.n)
         else:
             # Whichever limit comes first says how long the work can still take.
-            clock = 1 - (self._deadline - time.monotonic()) / self._max_seconds
-            share = self.spent / budget if math.isnan(clock) else max(self.spent / budget, clock)
+            share = max(self.spent / budget, (time.monotonic() - self._started) / self._max_seconds)
             self._bar.update(max(min(share, 1.0) * budget - self._bar.n, 0))

@@ -73,3 +73,20 @@ def test_unresolved_rates_and_other_peaks_are_part_of_the_conclusion():
 
     for part in ("belongs to a clique", "also peaks at 0.5", "from 1 to 2 did not relax"):
         assert part in conclusion
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_relaxed_run_that_was_only_too_short_is_still_quoted(seed):
+    method = et.Simulation(rtol=1e-4, max_events=2e6)
+    with pytest.warns(et.ConvergenceWarning):
+        table = et.compare(et.SIS(0.3), nx.karate_club_graph(), methods=[method], rng=seed)
+
+    assert table.conclusion.startswith("Quote the prevalence") == ("errors hold" in table.notes[-1])
+
+
+def test_the_conclusion_names_the_component_of_a_steady_state():
+    graph = nx.disjoint_union(nx.complete_graph(8), nx.complete_graph(5))
+
+    table = et.compare(et.SIS(0.5), graph, methods=["qmf", "simulation"], rng=1)
+
+    assert "counts only the largest component (8 of 13 nodes)" in table.conclusion

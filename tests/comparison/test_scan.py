@@ -95,12 +95,12 @@ def test_a_rate_that_does_not_relax_is_marked_and_spares_the_others():
     assert {"high starts", "low starts"} < set(legend)
 
 
-def test_rates_that_the_clock_left_unmeasured_have_no_number():
-    method = et.Simulation(rtol=1e-6, max_seconds=0.01)
+def test_a_time_limit_is_shared_among_the_rates():
+    method = et.Simulation(rtol=1e-6, max_seconds=1.0)
     with pytest.warns(et.ConvergenceWarning):
-        found = et.scan(et.SIS(), K40, [0.03, 0.04], [method], rng=1)
+        found = et.scan(et.SIS(), K40, [0.03, 0.1], [method], rng=1)
 
-    assert np.isnan(found["simulation"].prevalence[1])
+    assert found["simulation"].prevalence[1] == pytest.approx(1 - 1 / 3.9, abs=0.25)
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,9 @@ def mean_infected(tally: Floats) -> Floats:
 
 def susceptibility(tally: Floats) -> Floats:
     """Return the variance of the number infected over its mean."""
-    spread = tally[..., INFECTED_SQUARED] / tally[..., INFECTED] - mean_infected(tally)
+    spread = tally[..., INFECTED_SQUARED] / np.maximum(tally[..., INFECTED], 1) - mean_infected(
+        tally
+    )
     return np.where(tally[..., INFECTED] > 0, np.maximum(spread, 0.0), 0.0)
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epitheory._errors import UnsolvedError
 from epitheory._types import Floats, Mask
 from epitheory.methods import Method, Simulation
 from epitheory.networks.network import Network
@@ -46,19 +45,17 @@ def steady_state(process: AnyProcess, network: Network, method: Method) -> Stead
 
 def steady_states(
     process: AnyProcess, network: Network, method: Method, rates: Sequence[float]
-) -> Iterator[SteadyState | UnsolvedError]:
+) -> Iterator[SteadyState]:
     """Yield the state at each rate, with the susceptibility too measured to ``method.rtol``.
 
-    Each rate starts afresh and has a budget of its own, so none depends on how another fared.
+    Each rate starts afresh and has its own events and time, so none depends on how another fared.
     """
     assert isinstance(method, Simulation)
     parts, budget = _parts(process, network, method), event_budget(process, network, method)
     wanted = [statistics.mean_infected, statistics.susceptibility]
     with Workers(method, "scan", budget * len(rates)) as workers:
         for done, rate in enumerate(rates):
-            if workers.out_of_time:
-                yield UnsolvedError(f"The scan stopped at max_seconds={method.max_seconds:g}.")
-                continue
+            workers.restart_clock(1 / len(rates))
             workers.show(f"rate {done + 1} of {len(rates)}")
             # The rates so far are the best guide to what the others will cost.
             workers.expect(workers.spent * len(rates) / done if done else budget * len(rates))
@@ -95,7 +92,7 @@ def _longest_lived(
     if state.converged and len(parts) > 1 and workers.out_of_time:
         notes += ("The time ran out before all components were measured. Raise max_seconds.",)
         state = replace(state, converged=False)
-    return replace(_on_all_nodes(state, parts[best]), notes=notes)
+    return replace(_on_all_nodes(state, parts[best]), notes=notes, component=parts[best].name)
 
 
 def _durability(state: SteadyState) -> tuple[float, float]:
@@ -110,19 +107,23 @@ def _durability(state: SteadyState) -> tuple[float, float]:
 
 def _on_component(parts: Sequence[Component], states: Sequence[SteadyState], best: int) -> str:
     """Say which component the state lies on, and whether another might have been chosen."""
-    by_hub = parts[best].experiment.method.restart == "hub"
+    method = parts[best].experiment.method
+    why = "lives longest" if method.nodes is None else "lives longest of those with measured nodes"
+    why = "has the hub" if method.restart == "hub" else why
     note = (
         f"The network is not connected. This is the state of {parts[best].name}, which "
-        f"{'has the hub' if by_hub else 'lives longest'}; all other nodes count as susceptible."
+        f"{why}; all other nodes count as susceptible."
     )
     lifetimes = [state.lifetime or Estimate(0.0) for state in states]
     lasting = [index for index, lifetime in enumerate(lifetimes) if math.isinf(lifetime)]
     if len(lasting) > 1:
         total = sum(parts[index].share * states[index].prevalence for index in lasting)
         return (
-            f"{note} But {len(lasting)} components never died out, so their lifetimes were only "
-            f"estimated. While all of them are active, they give a prevalence of {total:.3g}."
+            f"{note} But other components never died out either, so the lifetimes were only "
+            f"estimated. While all are active, the prevalence is at least {total:.3g}."
         )
+    if lasting and method.restart != "hub":
+        return f"{note} Others may stay active for long too, and are not counted."
     for part, lifetime in zip(parts, lifetimes, strict=True):
         noise = math.hypot(lifetime.error, lifetimes[best].error)
         if part is not parts[best] and lifetimes[best] - lifetime < 2 * noise:
@@ -198,6 +199,7 @@ def summarise(experiment: Experiment, ensemble: Ensemble, ending: Ending) -> Ste
         converged=ending == "converged",
         high_starts=high,
         low_starts=low,
+        relaxed=ensemble.diagnosis.relaxed,
     )
 
 

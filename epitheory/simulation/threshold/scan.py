@@ -12,6 +12,7 @@ from epitheory.results import Estimate
 _ROUGH_RTOL, _TAIL_RTOL = 0.16, 0.25
 _CONFIRMING_RTOLS = (0.07, 0.03)
 _CLOSER_RTOLS = (0.07, 0.03, 0.01, 0.004, 0.0015)
+_PRECISE_RTOL = 0.031
 _SIGNIFICANT, _SUSPICIOUS = 4.0, 2.0
 _LEVELLED_OFF = 0.07
 _PLATEAU = 0.75
@@ -110,6 +111,7 @@ def find_windows(curve: Curve, points: list[Point]) -> list[Window]:
         points = [
             _measure(curve, p.position, rtol) if p.susceptibility > level else p for p in points
         ]
+        follow_high_ends(curve, points, rtol)
     for rtol in _CONFIRMING_RTOLS:
         _confirm(curve, points, rtol)
     points = relaxed(points)
@@ -120,6 +122,13 @@ def find_windows(curve: Curve, points: list[Point]) -> list[Window]:
 def relaxed(points: Sequence[_Point]) -> list[_Point]:
     """Return the points that count."""
     return [point for point in points if point.is_relaxed]
+
+
+def is_precise(points: Sequence[Point]) -> bool:
+    """Tell whether the upper part of the curve is known well enough to show a shallow peak."""
+    level = (1 - WINDOW_DROP) * highest(points).susceptibility
+    upper = [point.susceptibility for point in points if point.susceptibility > level]
+    return all(value.error <= _PRECISE_RTOL * value for value in upper)
 
 
 def highest(points: Sequence[Point]) -> Point:
@@ -176,6 +185,17 @@ def _is_past_all_peaks(point: Point, points: Sequence[Point], size: float) -> bo
     """Tell whether so many are infected that no variance could match the highest peak."""
     height = highest(points).susceptibility
     return point.infected > max(_MANY_INFECTED, _LARGEST_VARIANCE_PER_NODE * size / (height or 1))
+
+
+def follow_high_ends(curve: Curve, points: list[Point], rtol: float = _ROUGH_RTOL) -> None:
+    """Go on past an end that may be the highest point. Noise can make a curve look level."""
+    for side, limit in zip((-1, 1), curve.limits, strict=True):
+        while (end := points[::side][-1]).position != limit:
+            top, last = highest(points).susceptibility, end.susceptibility
+            if top - last > _SUSPICIOUS * math.hypot(top.error, last.error):
+                break
+            position = float(np.clip(end.position + side * _LONGEST_IDLE_STEP, *curve.limits))
+            points.insert(len(points) if side > 0 else 0, _measure(curve, position, rtol))
 
 
 def _confirm(curve: Curve, points: list[Point], rtol: float) -> None:

@@ -23,7 +23,15 @@ from epitheory.simulation.threshold.curve import (
     RatePoint,
 )
 from epitheory.simulation.threshold.maxima import Maximum, surveyed_maxima
-from epitheory.simulation.threshold.scan import find_windows, growth, highest, relaxed, scan
+from epitheory.simulation.threshold.scan import (
+    find_windows,
+    follow_high_ends,
+    growth,
+    highest,
+    is_precise,
+    relaxed,
+    scan,
+)
 from epitheory.simulation.threshold.survey import contenders, is_rugged, lower_bound, survey
 from epitheory.simulation.workers import Workers
 
@@ -31,7 +39,8 @@ from epitheory.simulation.workers import Workers
 _FINDING_SHARE, _ROUGH_FIT_SHARE, _LAST_RUNS_SHARE = 0.65, 0.04, 0.08
 _STILL_RISING = 1.1
 _RIVAL_ERRORS = 2.5
-_RIVAL_RTOL = 0.05
+_RIVAL_RTOL = 0.03
+_TAKES_OVER = 2.0  # times the number infected
 _GROWTH_ACROSS_TOP = math.log(4.0)
 _DESCRIBED_STRETCHES = 3
 _RULES = {
@@ -48,7 +57,8 @@ def threshold(
     assert isinstance(method, Simulation)
     parts = components(process.table, network, method, SEARCH)
     if not (parts := [part for part in parts if part.experiment.network.n_edges]):
-        note = "The network has no edges, so nothing can spread."
+        what = "The network has" if method.nodes is None else "The measured nodes have"
+        note = f"{what} no edges, so nothing can spread."
         return Threshold(rate=Estimate(math.inf), notes=(note,), events=0)
     start, budget = hint or typical_rate(process.table), event_budget(process, network, method)
     with Workers(method, "threshold", budget) as workers:
@@ -118,16 +128,16 @@ class _Search:
             self._maxima += surveyed_maxima(curve)
             return
         with suppress(OutOfEventsError):
-            windows = None if is_rugged(curve.measured) else find_windows(curve, points)
-            if (
-                windows is not None
-                and len(windows) < 2
-                and all(p.is_relaxed for p in curve.measured)
-            ):
-                for window in windows:
-                    self._maxima.append(Maximum(curve, window, is_surveyed=False))
-                    self._maxima[-1].fit_roughly()
-                return
+            if is_rugged(curve.measured):
+                follow_high_ends(curve, points)
+            else:
+                windows = find_windows(curve, points)
+                is_simple = len(windows) == 1 or (not windows and is_precise(curve.measured))
+                if is_simple and not curve.unresolved:
+                    for window in windows:
+                        self._maxima.append(Maximum(curve, window, is_surveyed=False))
+                        self._maxima[-1].fit_roughly()
+                    return
         self._survey(curve)
 
     def _survey(self, curve: RateCurve) -> None:
@@ -169,19 +179,17 @@ class _Search:
         return [] if is_one_top and chosen.is_relaxed else wanted
 
     def _set_outlived_aside(self) -> None:
-        """Drop the peaks of a component that another one outlives, with more infected.
+        """Drop the peaks of a component that another one outlives.
 
-        The quasi-stationary state then lies on that other, and will for some way beyond, since the
-        logarithm of a lifetime grows with that of the rate about as fast as the number infected.
+        The quasi-stationary state then lies on that other. But the logarithm of a lifetime grows
+        with that of the rate about as fast as the number infected. So a component with far more
+        infected takes over just past its peak, which is kept.
         """
         for maximum in self._maxima if len(self._curves) > 1 else ():
             position = maximum.position
             own = _rough_point(maximum.curve, position)
             for curve in self._curves:
-                other = own if curve is maximum.curve else _rough_point(curve, position)
-                surplus = other.infected - own.infected
-                noise = math.hypot(other.infected.error, own.infected.error)
-                if other.lifetime >= own.lifetime and surplus > _RIVAL_ERRORS * noise:
+                if curve is not maximum.curve and _outlives(_rough_point(curve, position), own):
                     self._outlived.append((maximum, curve))
                     break
         if len(self._outlived) == len(self._maxima):
@@ -205,9 +213,9 @@ class _Search:
             self._names[ends] = nodes_activated(curve, *ends)
         for maximum in self._maxima:
             if stretches or sum(other.curve is maximum.curve for other in self._maxima) > 1:
-                ends = [maximum.window.low, maximum.window.high]
-                ends += [point.position for stretch in maximum.stretches for point in stretch]
-                self._names[maximum] = nodes_activated(maximum.curve, min(ends), max(ends))
+                span = [maximum.window.low, maximum.window.high]
+                span += [point.position for stretch in maximum.stretches for point in stretch]
+                self._names[maximum] = nodes_activated(maximum.curve, min(span), max(span))
 
     # Choosing
 
@@ -243,25 +251,25 @@ class _Search:
             f"max_events{' or rtol' * self._is_scanned}."
         )
 
-    def _result(self, shortfall: str | None) -> Threshold:
-        """Return what is known. A `shortfall` says why the search did not reach its goal."""
+    def _result(self, stopped_by: str | None) -> Threshold:
+        """Return what is known. A `stopped_by` says why the search did not reach its goal."""
         curve = self._chosen().curve if self._maxima else self._curves[0]
-        result = self._with_peak(shortfall) if self._maxima else self._without_peak(shortfall)
+        result = self._with_peak(stopped_by) if self._maxima else self._without_peak(stopped_by)
         stretches = _unresolved(curve)
-        notes = [shortfall, *result.notes, self._on_component(curve), self._on_stretches(curve)]
+        notes = [stopped_by, *result.notes, self._on_component(curve), self._on_stretches(curve)]
         return replace(
             result,
             curve=curve.as_result(),
             unresolved=tuple((math.exp(low), math.exp(high)) for low, high in stretches),
             notes=tuple(filter(None, notes)),
-            converged=result.converged and not shortfall,
+            converged=result.converged and not stopped_by,
         )
 
-    def _with_peak(self, shortfall: str | None) -> Threshold:
+    def _with_peak(self, stopped_by: str | None) -> Threshold:
         chosen, notes = self._chosen(), []
         maxima = sorted(self._maxima, key=lambda maximum: maximum.position)
         rates = {maximum: _rate(maximum.position) for maximum in maxima}
-        if shortfall:  # on a cliff the window shrinks without end, and the fit's error with it
+        if stopped_by:  # on a cliff the window shrinks without end, and the fit's error with it
             rate = rates[chosen]
             rates[chosen] = Estimate(rate, max(rate.error, self._method.rtol * rate))
         names = [" in ".join(filter(None, [self._names.get(m), m.curve.part.name])) for m in maxima]
@@ -300,13 +308,19 @@ class _Search:
             notes=tuple(notes),
         )
 
-    def _without_peak(self, shortfall: str | None) -> Threshold:
+    def _without_peak(self, stopped_by: str | None) -> Threshold:
         curve, unknown = self._curves[0], Estimate(math.nan, math.inf)
         points = relaxed(curve.measured)
-        if shortfall or len(points) < 2:
+        if stopped_by or len(points) < 2:
             note = "No peak was seen among the rates that relaxed."
             return Threshold(rate=unknown, notes=(note,), converged=False)
         low, high = math.exp(points[0].position), math.exp(points[-1].position)
+        if not curve.unresolved and not is_precise(points):
+            note = (
+                f"No peak was seen between the rates {low:.3g} and {high:.3g}, but the noise could "
+                "hide a shallow one. Raise max_events."
+            )
+            return Threshold(rate=unknown, notes=(note,), converged=False)
         note = f"The susceptibility has no peak between the rates {low:.3g} and {high:.3g}."
         for end, before in (points[:2], points[:-3:-1]):
             rising = end.susceptibility - _STILL_RISING * before.susceptibility
@@ -352,6 +366,15 @@ def _rough_point(curve: RateCurve, position: float) -> RatePoint:
     point = RatePoint(curve, min(position, curve.limits[1]))
     point.refine(_RIVAL_RTOL, rough=True)
     return point
+
+
+def _outlives(other: RatePoint, own: RatePoint) -> bool:
+    if math.isinf(own.lifetime):
+        return math.isinf(other.lifetime) and other.infected > own.infected
+    noise = math.hypot(own.lifetime.error, other.lifetime.error)
+    # A long lifetime rests on few extinctions, and has a huge error although it is surely longer.
+    is_longer = other.lifetime - own.lifetime > min(noise, own.lifetime)
+    return is_longer and _TAKES_OVER * other.infected > own.infected
 
 
 def _unresolved(curve: RateCurve) -> list[tuple[float, float]]:

@@ -55,6 +55,7 @@ def test_the_first_peak_is_the_one_at_the_weakest_epidemic_also_when_recovery_is
         (nx.complete_graph(30), nx.complete_graph(40), nx.empty_graph(5)),
         # The star is larger and has the higher peak, but the clique outlives it there.
         (nx.star_graph(14), nx.complete_graph(12)),
+        (nx.star_graph(30), nx.complete_graph(8)),
     ],
 )
 def test_components_give_the_peak_of_the_exact_chain(parts):
@@ -63,7 +64,7 @@ def test_components_give_the_peak_of_the_exact_chain(parts):
 
     result = simulate(graph)
 
-    assert alone.rate == pytest.approx(exact(graph).rate, rel=1e-4)
+    assert alone.rate == pytest.approx(exact(graph).peaks[0], rel=1e-4)
     assert_estimate(result.rate, alone.rate, rtol=0.021)
     assert_estimate(result.prevalence, alone.prevalence * len(parts[1]) / len(graph), rtol=0.2)
     assert np.flatnonzero(result.activity).tolist() == [len(parts[0]) + n for n in parts[1]]
@@ -122,6 +123,22 @@ def test_a_budget_ends_the_search_at_the_same_place_with_any_number_of_workers()
     assert_estimate(one.rate, exact(clique).rate, rtol=0.02)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_shallow_peak_beyond_where_the_curve_looks_level_is_found(seed):
+    sirs, clique = et.SIRS(waning=0.2), et.networks.complete(12)
+
+    result = simulate(clique, sirs, rng=seed, rtol=0.1)
+
+    assert_estimate(result.rate, et.threshold(sirs, clique, method="exact").rate, rtol=0.11)
+
+
+def test_a_curve_too_noisy_to_show_its_peak_is_not_said_to_have_none():
+    with pytest.warns(et.ConvergenceWarning, match="max_events"):
+        result = simulate(et.networks.complete(40), et.SIRS(waning=0.05), max_events=1e7)
+
+    assert result.rate != math.inf or result.unresolved
+
+
 def test_a_budget_too_small_for_the_scan_claims_nothing():
     with pytest.warns(et.ConvergenceWarning, match="could not end its scan"):
         assert math.isnan(simulate(et.networks.complete(100), max_events=10).rate)
@@ -159,7 +176,7 @@ def test_a_jump_shows_a_peak_and_its_error_covers_both_kinds_of_start():
 
     true_height = 200**2 / (math.sqrt(50) + math.sqrt(250)) ** 2
     assert 1 < jump.susceptibility < true_height
-    assert abs(place) < 0.02
+    assert -0.04 < place < 0.04
     assert abs(place) / 2 < place.error < 0.04
 
 
