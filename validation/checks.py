@@ -21,7 +21,16 @@ from validation.records import Record, rounded, software
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-GROUPS = ("waning", "robustness", "multigraphs", "bridges", "review", "accuracy", "crosschecks")
+GROUPS = (
+    "waning",
+    "robustness",
+    "multigraphs",
+    "bridges",
+    "review",
+    "accuracy",
+    "search",
+    "crosschecks",
+)
 
 Outcome: TypeAlias = Record | MissingDataError | str
 """A check's record, the data that it lacks, or the traceback of its failure."""

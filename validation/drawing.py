@@ -80,7 +80,10 @@ def panels(rows: int, columns: int) -> tuple[Figure, Sequence[Panel]]:
     width = 6.0 if columns == 1 else 4.0 * columns
     figure = Figure(figsize=(width, 3.8 if rows == 1 else 3.2 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    letters = [f"({letter})" for letter in string.ascii_lowercase] if grid.size > 1 else [""]
+    is_lettered = 1 < grid.size <= len(string.ascii_lowercase)
+    letters = (
+        [f"({letter})" for letter in string.ascii_lowercase] if is_lettered else [""] * grid.size
+    )
     return figure, [Panel(axes, letter) for axes, letter in zip(grid, letters, strict=False)]
 
 

@@ -10,7 +10,7 @@ from validation.lab import Lab
 
 def guarded_simulation(lab: Lab, **options: Any) -> et.Simulation:
     """Return the simulator for a study, with a limit on the time of one search."""
-    # Hubs that switch very slowly can keep a search going for ever. No ordinary one comes near it.
+    # On the largest networks the budget of events allows hours. No ordinary search takes this long.
     return lab.simulation(max_seconds=lab.time_limit(1800), **options)
 
 

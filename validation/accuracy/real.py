@@ -20,6 +20,7 @@ The quick scale needs no files. It takes networkx's karate club, Les Misérables
 """
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 import networkx as nx
@@ -81,11 +82,17 @@ def _bundled() -> dict[str, et.Network]:
     }
 
 
-def _published() -> dict[str, et.Network]:
+def published(files: Collection[str]) -> dict[str, et.Network]:
+    """Read these files from the folder that the environment names."""
     folder = os.environ.get(FOLDER_VARIABLE)
-    if missing := [f for f in FILES.values() if not (folder and Path(folder, f).is_file())]:
+    if missing := [f for f in files if not (folder and Path(folder, f).is_file())]:
         raise MissingDataError(
             f"It needs {', '.join(missing)} in the folder that {FOLDER_VARIABLE} names, which is "
-            f"{folder or 'not set'}. validation/accuracy/real.py says who publishes each file."
+            f"{folder or 'not set'}. The check's docstring says who publishes each file."
         )
-    return {name: et.read_network(Path(folder or "", f)).giant() for name, f in FILES.items()}
+    return {file: et.read_network(Path(folder or "", file)) for file in files}
+
+
+def _published() -> dict[str, et.Network]:
+    networks = published(FILES.values())
+    return {name: networks[file].giant() for name, file in FILES.items()}
