@@ -95,9 +95,9 @@ def components(
 
 
 def named_nodes(network: Network, nodes: Ints) -> str:
-    """Return the labels of the first few nodes, as in ``3, 'a', 7, ...``."""
+    """Return the labels of the first few nodes, as in ``3, 5, 7 and others``."""
     labels = ", ".join(repr(network.labels[node]) for node in nodes[:_NAMED_NODES])
-    return labels + ", ..." * (nodes.size > _NAMED_NODES)
+    return labels + " and others" * (nodes.size > _NAMED_NODES)
 
 
 def _candidates(table: Process, network: Network, label: Indices, among: Indices) -> list[Mask]:
