@@ -61,7 +61,7 @@ def judge_cases(data: Data) -> list[Finding]:
         errors[name] = max(_or_worst(rate.error / rate) for rate in rates)
         gaps = (difference(one, other) for one, other in combinations(rates, 2))
         spreads[name] = max(_or_worst(abs(gap) / gap.error) for gap in gaps)
-        gap = abs(data[f"pQMF: {name}"].y[0] - rates[0])
+        gap = abs(float(data[f"pQMF: {name}"].y[0]) - rates[0])
         theory_errors.append(gap / rates[0])
         theory_spreads.append(gap / rates[0].error)
     claims = (
@@ -87,7 +87,7 @@ def tabulate_cases(data: Data) -> list[list[str]]:
     rows = [["Case", *(f"Seed {seed:.0f}" for seed in seeds), "Longest, in seconds"]]
     for name in _names(data):
         marks = ["†" * doubtful for doubtful in data[f"rate: {name}"].unconverged.tolist()]
-        rates = ["no peak" if math.isinf(rate) else str(rate) for rate in _rates(data, name)]
+        rates = [str(r) if math.isfinite(r) else "none found" for r in _rates(data, name)]
         cells = map("".join, zip(rates, marks, strict=True))
         rows.append([name, *cells, f"{data[f'seconds: {name}'].y.max():.0f}"])
     return rows

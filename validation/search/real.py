@@ -1,8 +1,8 @@
 """On published networks the default search ends, to 5%, and three seeds agree.
 
 The processes and the claims are those of `search/models`. A file with several components is taken
-both whole and as its giant component. The files are found as for `accuracy/real`, which credits six
-of them. The others:
+both whole and as its giant component, which for the coauthors is the file `ca-GrQc.mtx`. The files
+are found as for `accuracy/real`, which credits six of them. The others:
 
 | File | From | Credit |
 | --- | --- | --- |
@@ -57,7 +57,7 @@ def measure(lab: Lab) -> Data:
         for file, whole in published(_FILES).items():
             name = file.removeprefix("out.").partition(".")[0]
             networks[name] = whole
-            if (giant := whole.giant()) is not whole:
+            if "GrQc" not in file and (giant := whole.giant()) is not whole:
                 networks[f"{name} giant"] = giant
     return measure_cases(
         lab,

@@ -19,11 +19,12 @@ from epitheory.simulation.quasistationary import sampler
 _RESTARTS = {"quasistationary": sampler.STORED, "hub": sampler.HUB, "random": sampler.RANDOM}
 _LARGEST_START = 1 << 16
 
-# The default budget: about twenty seconds of two cores, up to this size and at this precision.
-_EVENTS, _NODES, _RTOL = 1e9, 10_000, 0.01
+# The default budget: fifteen to twenty seconds of two cores, up to this size and at this precision.
+_EVENTS, _NODES, _RTOL = 9e8, 10_000, 0.01
 # Measured on random networks, the cost of a threshold grows more slowly than these powers.
 _POWER_OF_SIZE, _POWER_OF_PRECISION = 0.8, 2.5
-_SLOW_ENGINE = 4  # what a step costs outside the fast Gillespie engine
+# What an event costs with more than two states, and outside the fast Gillespie engine.
+_MORE_STATES, _SLOW_ENGINE = 1.3, 4.0
 
 
 class RelaxationTests(NamedTuple):
@@ -119,7 +120,8 @@ def event_budget(process: AnyProcess, network: Network, method: Simulation) -> f
     size = max(network.n_nodes / _NODES, 1) ** _POWER_OF_SIZE
     precision = max(_RTOL / max(method.rtol, 1e-12), 0.75) ** _POWER_OF_PRECISION
     is_fast = isinstance(process, Process) and fits_fast_gillespie(process.at(1.0), network)
-    return float(_EVENTS * size * precision / (1 if is_fast else _SLOW_ENGINE))
+    cost = _MORE_STATES if len(process.table.states) > 2 else 1.0
+    return float(_EVENTS * size * precision / (cost if is_fast else _SLOW_ENGINE))
 
 
 def is_connected(network: Network) -> bool:

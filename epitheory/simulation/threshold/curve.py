@@ -159,8 +159,10 @@ class RatePoint:
         least, most = events or (0, _ROUGH_SHARE * curve.budget if rough else _PRECISE_SHARE * left)
         curve.workers.show(f"rate {rate:.4g} to {rtol:.1%}")
         if is_new := self._ensemble is None:
-            if not rough and min(most, left) < curve.cost_of_relaxing:
-                raise OutOfEventsError  # so short a run would look unrelaxed at any rate
+            if not rough:  # a shorter run would look unrelaxed at any rate
+                most = max(most, curve.cost_of_relaxing)
+                if left < curve.cost_of_relaxing:
+                    raise OutOfEventsError
             self.cost = 0
         ensemble = self._ensemble = self._ensemble or curve.ensemble(self.position, by_node=False)
         spent = curve.workers.spent

@@ -13,6 +13,7 @@ from epitheory.simulation.threshold.scan import (
     WINDOW_DROP,
     Height,
     Window,
+    growth,
     relaxed,
     window_on,
 )
@@ -87,8 +88,13 @@ class Maximum:
             return Estimate(fit.position, fit.error)
         if isinstance(top := self.top, Jump):
             return steepest(top.stretch)
-        unrelaxed = [point for stretch in self.stretches for point in stretch]
-        return likely_top([p for p in self.curve.measured if p in self.points or p in unrelaxed])
+        stretches = self.stretches
+        unrelaxed = [point for stretch in stretches for point in stretch]
+        place = likely_top([p for p in self.curve.measured if p in self.points or p in unrelaxed])
+        # The number infected is far less noisy than the susceptibility of unrelaxed rates.
+        if place.error > _WELL_LOCATED and unrelaxed and growth(unrelaxed[0], unrelaxed[-1]) > 1:
+            return min(place, steepest(list(dict.fromkeys(unrelaxed))), key=lambda x: x.error)
+        return place
 
     @property
     def height(self) -> Estimate:

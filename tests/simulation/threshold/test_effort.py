@@ -109,3 +109,17 @@ def test_degrees_alone_guide_the_search_on_a_large_network_but_not_on_a_star(mon
     for network, theory in ((star, et.PairQMF()), (sparse, et.PairHMF())):
         expected = et.threshold(et.SIS(), network, method=theory).rate
         assert questions._theory_threshold(et.SIS(), network) == pytest.approx(expected)
+
+
+def test_a_small_share_of_the_budget_is_raised_to_what_relaxing_takes():
+    network, method = et.networks.complete(100), et.Simulation(rng=1, workers=1)
+    with Workers(method, "") as workers:
+        whole = Component(Experiment(et.SIS(), network, method, SEARCH))
+        curve = RateCurve(whole, et.SIS(), workers, 0.01, budget=1e8)
+        curve.point(math.log(0.012)).refine(0.1, rough=True)
+        point = curve.point(math.log(0.0121))
+        point.refine(0.3, rough=False, events=(0, 10))
+
+    exact = et.steady_state(et.SIS(0.0121), network, method="exact").susceptibility
+    assert point.is_relaxed
+    assert abs(point.susceptibility - exact) < 4 * point.susceptibility.error < exact
