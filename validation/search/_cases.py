@@ -60,10 +60,11 @@ def judge_cases(data: Data) -> list[Finding]:
             continue  # every seed shows that there is no peak
         errors[name] = max(_or_worst(rate.error / rate) for rate in rates)
         gaps = (difference(one, other) for one, other in combinations(rates, 2))
-        spreads[name] = max(_or_worst(abs(gap) / gap.error) for gap in gaps)
+        spreads[name] = max(_or_worst(abs(gap) / (gap.error or math.nan)) for gap in gaps)
         gap = abs(float(data[f"pQMF: {name}"].y[0]) - rates[0])
-        theory_errors.append(gap / rates[0])
-        theory_spreads.append(gap / rates[0].error)
+        if math.isfinite(rates[0]):
+            theory_errors.append(gap / rates[0])
+            theory_spreads.append(gap / rates[0].error)
     claims = (
         ("relative error of the rate", errors, _LARGEST_ERROR, theory_errors),
         ("distance between two seeds, in their errors", spreads, ERRORS_ALLOWED, theory_spreads),
@@ -74,7 +75,7 @@ def judge_cases(data: Data) -> list[Finding]:
             max(values.values()),
             "below",
             bound,
-            control=float(np.nanmedian(controls)),
+            control=float(np.median(controls)),
             control_is="pQMF's distance, in the median case",
         )
         for claim, values, bound, controls in claims

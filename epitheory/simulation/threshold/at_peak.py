@@ -19,7 +19,8 @@ _LOOSEST_RTOL = 0.13
 _NOISY_IPR = 1.5  # its relative error over that of the prevalence
 _STATE_SHARE, _GROUP_SHARE = 0.03, 0.003  # of the budget, for each run
 _GROUP_RTOL = 0.02
-_BULK_SHARE = 0.1  # of the nodes
+_BULK_SHARE, _WHOLE_SHARE = 0.1, 0.8  # of the nodes
+_LEAST_OVERLAP = 0.5
 _CLIQUE_DENSITY, _GROUP_DENSITY = 0.9, 0.2
 
 
@@ -71,11 +72,14 @@ def nodes_activated(curve: RateCurve, low: float, high: float) -> str:
 
 def describe_group(network: Network, gain: Floats, same_again: Floats) -> str:
     """Name the nodes whose activity grows, from two measurements of that growth."""
-    overlap, gain = float(gain @ same_again), (gain + same_again) / 2
+    overlap = float(gain @ same_again)
+    # Otherwise the most active nodes are those that happened to be infected.
+    is_repeated = overlap >= _LEAST_OVERLAP * np.linalg.norm(gain) * np.linalg.norm(same_again)
+    gain = (gain + same_again) / 2
     size = gain.sum() ** 2 / overlap if overlap > 0 else math.inf  # the participation ratio
     order = np.argsort(-gain, kind="stable")
     leaders = order[: max(1, np.count_nonzero(gain >= gain.max() / 2))]
-    if not network.is_annealed:
+    if is_repeated and size < _WHOLE_SHARE * network.n_nodes and not network.is_annealed:
         links = network.adjacency()[leaders]
         around = gain[np.union1d(leaders, links.indices)].sum() / (gain.sum() or 1.0)
         pairs = leaders.size * (leaders.size - 1)

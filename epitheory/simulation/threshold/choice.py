@@ -131,7 +131,7 @@ class Findings:
             note = "No peak was seen among the rates that relaxed."
             return Threshold(rate=unknown, notes=(note,), converged=False)
         low, high = math.exp(points[0].position), math.exp(points[-1].position)
-        if not curve.unresolved and not is_precise(points):
+        if not is_precise(points):
             note = (
                 f"No peak was seen between the rates {low:.3g} and {high:.3g}, but the noise could "
                 "hide a shallow one. Raise max_events."

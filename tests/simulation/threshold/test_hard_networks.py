@@ -136,7 +136,7 @@ def test_a_curve_too_noisy_to_show_its_peak_is_not_said_to_have_none():
     with pytest.warns(et.ConvergenceWarning, match="max_events"):
         result = simulate(et.networks.complete(40), et.SIRS(waning=0.05), max_events=1e7)
 
-    assert result.rate != math.inf or result.unresolved
+    assert result.rate != math.inf
 
 
 def test_a_budget_too_small_for_the_scan_claims_nothing():
