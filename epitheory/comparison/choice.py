@@ -70,7 +70,10 @@ def notes_on_left_out(left_out: Mapping[str, str]) -> list[str]:
     titles: dict[str, list[str]] = {}
     for key, reason in left_out.items():
         titles.setdefault(reason, []).append(METHODS[key].title)
-    parts = [f"Left out: {', '.join(names)}. {reason}" for reason, names in titles.items()]
+    parts = [
+        f"{' and '.join(names)} {'are' if len(names) > 1 else 'is'} left out: {reason}"
+        for reason, names in titles.items()
+    ]
     return [" ".join(parts)] if parts else []
 
 

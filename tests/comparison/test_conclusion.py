@@ -47,7 +47,7 @@ def test_a_method_that_is_left_out_is_named_with_its_reason():
 
     assert set(table) | set(table.left_out) == set(et.methods.METHODS)
     assert "no node is infected twice" in table.left_out["simulation"]
-    assert "Left out: exact, simulation. Its threshold" in table.notes[-1]
+    assert "exact and simulation are left out: Its threshold" in table.notes[-1]
     assert "from pQMF" in table.conclusion
     assert table.left_out["simulation"] in table.conclusion
 

@@ -70,7 +70,7 @@ several peaks, and another seed chose the one at 0.028 where this run has 0.057.
 def measure(lab: Lab) -> Data:
     """Return the numbers of every case."""
     networks = _bundled() if lab.scale == "quick" else _published()
-    # A dense group of coauthors switches on and off so slowly that a search may not end.
+    # A dense group of coauthors switches on and off so slowly that a search takes its whole budget.
     return measure_cases(lab, networks, lab.time_limit(120))
 
 

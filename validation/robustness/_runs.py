@@ -44,7 +44,7 @@ def peaks(lab: Lab, processes: dict[str, et.Process], network: Recipe) -> Any:
     """Return the table of the susceptibility's principal peaks, with the axis ``process``."""
     return lab.sweep(
         question="threshold",
-        # Above the exponent 3, hubs of SIS-S switch so slowly that a search may not end.
+        # Above the exponent 3, hubs of SIS-S switch so slowly that a search takes its whole budget.
         methods=[lab.simulation(peak="lifespan", max_seconds=lab.time_limit(300))],
         process={"axis": "process", "values": processes},
         network=network,

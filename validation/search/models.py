@@ -45,6 +45,14 @@ EFFORT = {
 
 judge, draw, tabulate = judge_cases, draw_cases, tabulate_cases
 
+REMARKS = """
+**Both claims hold for every network under SIS and SIRS with waning 1, and fail for slow waning.**
+With waning 0.1 the peak is broad, and one of the three seeds has an error of 6%. With waning 0.01
+the search ends and says that it found no peak, but it cannot rule one out. Hundreds of nodes are
+then immune and a few infected, so each of the frequent restarts costs as much as hundreds of
+events, and the variance comes from rare large outbreaks.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the numbers of every case."""

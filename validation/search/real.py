@@ -48,6 +48,14 @@ _FILES = (
 
 judge, draw, tabulate = judge_cases, draw_cases, tabulate_cases
 
+REMARKS = """
+Every search ends with an error under 4%, and all seeds choose the same peak. **Two seeds of SIS on
+the coauthors lie 3.3 errors apart**, which is 4% of the rate; the three files of that network give
+the same numbers. Among so many pairs, true errors would do that about once in 15 runs. But the
+distances of all pairs have a root mean square of 1.3, so the errors on these networks may be a
+quarter too small.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Return the numbers of every case."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import epitheory as et
-from epitheory.comparison import comparing
+from epitheory.comparison import choice
 from epitheory.meanfield.base.indexed_process import IndexedProcess
 from epitheory.meanfield.theories.memory import stationary
 from epitheory.meanfield.theories.memory.clock import Clock
@@ -207,8 +207,8 @@ def test_bad_options_are_refused(options):
 
 
 def test_compare_says_when_it_leaves_the_theory_out(monkeypatch):
-    monkeypatch.setattr(comparing, "_CHEAP_MEMORY", 10)
-    monkeypatch.setattr(comparing, "applicable_methods", lambda *_: [et.QMF(), et.Memory()])
+    monkeypatch.setattr(choice, "_CHEAP_MEMORY", 10)
+    monkeypatch.setattr(choice, "METHODS", {"qmf": et.QMF, "memory": et.Memory})
     table = et.compare(SIS, KARATE)
     assert list(table) == ["qmf"]
     assert any("memory is left out" in note for note in table.notes)
