@@ -79,13 +79,13 @@ def describe_group(network: Network, gain: Floats, same_again: Floats) -> str:
     size = gain.sum() ** 2 / overlap if overlap > 0 else math.inf  # the participation ratio
     order = np.argsort(-gain, kind="stable")
     leaders = order[: max(1, np.count_nonzero(gain >= gain.max() / 2))]
-    if is_repeated and size < _WHOLE_SHARE * network.n_nodes and not network.is_annealed:
+    if is_repeated and not network.is_annealed:
         links = network.adjacency()[leaders]
         around = gain[np.union1d(leaders, links.indices)].sum() / (gain.sum() or 1.0)
         pairs = leaders.size * (leaders.size - 1)
         density = links[:, leaders].nnz / pairs if leaders.size > 3 else 0.0
         names = named_nodes(network, leaders)
-        if density >= _CLIQUE_DENSITY:
+        if density >= _CLIQUE_DENSITY and leaders.size < _WHOLE_SHARE * network.n_nodes:
             return f"a clique of {leaders.size:,} nodes ({names})"
         if density >= _GROUP_DENSITY and leaders.size < network.n_nodes / 2:
             return f"a dense group of {leaders.size:,} nodes ({names})"
