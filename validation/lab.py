@@ -76,6 +76,11 @@ class Lab:
         return list(self.effort.sizes)
 
     @property
+    def smaller_sizes(self) -> list[int]:
+        """The sizes for a case in which nothing new is claimed beyond a million nodes."""
+        return [n for n in self.sizes if n <= 1_000_000 or self.scale == "paper"]
+
+    @property
     def all_sizes(self) -> list[int]:
         """The sizes at which to solve theories."""
         return sorted({*self.effort.sizes, *self.effort.theory_sizes})

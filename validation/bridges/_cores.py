@@ -1,8 +1,8 @@
 """The paper's networks, and its thresholds, which are measured on the core alone."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -25,18 +25,18 @@ _SIZES = (10_000, 100_000, 1_000_000, 10_000_000)
 _PAPER = Effort((1000, *_SIZES), samples=10, rtol=0.02)
 SIS_EFFORT = {
     "quick": Effort((1000, 3000), samples=2, rtol=0.1, fewer=((3000, 1),)),
-    "standard": Effort(_SIZES, samples=16, rtol=0.02, fewer=((1_000_000, 6), (10_000_000, 3))),
+    "standard": Effort(_SIZES, samples=16, rtol=0.02, fewer=((1_000_000, 10), (10_000_000, 4))),
     "paper": _PAPER,
 }
 # With slow waning a small network's peak is broad, and costs more to find.
 SIRS_EFFORT = {
     "quick": Effort((3000, 6000), rtol=0.1),
-    "standard": replace(SIS_EFFORT["standard"], samples=8),
+    "standard": replace(SIS_EFFORT["standard"], samples=10),
     "paper": _PAPER,
 }
 SPECTRAL_EFFORT = {
     "quick": Effort((1000, 3000, 10_000), samples=2),
-    "standard": Effort(_PAPER.sizes, samples=20, fewer=((1_000_000, 8), (10_000_000, 2))),
+    "standard": Effort(_PAPER.sizes, samples=8, fewer=((10_000_000, 3),)),
     "paper": Effort(_PAPER.sizes, samples=10),
 }
 
@@ -60,17 +60,26 @@ def simulate(
     process: et.Process,
     exponent: float,
     fraction: float,
-    largest: float = math.inf,
+    sizes: Sequence[int] = (),
     **bridges: Any,
 ) -> Data:
     """Return the threshold and its IPR. All cases of one exponent have the same cores."""
-    sizes = [n for n in lab.sizes if n <= largest]
-    network, options = core_recipe(sizes, exponent), dict[str, Any]()
+    network, options = core_recipe(sizes or lab.sizes, exponent), dict[str, Any]()
     if fraction:
         network = {"model": "add_bridges", "network": network, "fraction": fraction, **bridges}
         options["nodes"] = "core"
     method = guarded_simulation(lab, restart="hub", keep_recovered=process is SIRS, **options)
     return rate_and_ipr(threshold_table(lab, process, network, method), name)
+
+
+def simulate_shares(lab: Lab, process: et.Process, exponents: Sequence[float]) -> Data:
+    """Simulate each share of bridges, under the names of `by_fraction`."""
+    data: Data = {}
+    for gamma, f in product(exponents, FRACTIONS):
+        # The middle share is only drawn, except at the exponent of the drawbridges.
+        sizes = lab.smaller_sizes if f == 0.25 and gamma < 3 else lab.sizes
+        data |= simulate(lab, f"{gamma}, f = {f}", process, gamma, f, sizes)
+    return data
 
 
 def draw_columns(

@@ -4,7 +4,7 @@ A study's theories give the IPR over all nodes, so these are computed outside on
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import epitheory as et
 from validation.bridges._cores import draw_core
@@ -18,12 +18,18 @@ def survey(
     exponent: float,
     fraction: float,
     quantities: Callable[[et.Network], Mapping[str, float]],
+    *,
     nu: float = 2,
+    sizes: Sequence[int] = (),
+    times: int = 1,
 ) -> Data:
-    """Return each quantity against the core's size. Cases of one exponent have the same cores."""
+    """Return each quantity against the core's size, with `times` the effort's samples.
+
+    Cases of one exponent have the same cores.
+    """
     points = defaultdict[str, list[tuple[int, float]]](list)
-    for n in lab.sizes:
-        for sample in range(lab.effort.samples_at(n)):
+    for n in sizes or lab.sizes:
+        for sample in range(times * lab.effort.samples_at(n)):
             core = draw_core(lab, n, exponent, sample)
             network = et.networks.add_bridges(core, fraction, nu=nu, rng=lab.rng(n, 1, sample))
             for key, value in quantities(network).items():

@@ -20,14 +20,7 @@ text does not list the shares of bridges; we take 0.25 and 0.5, and test the cla
 
 from matplotlib.figure import Figure
 
-from validation.bridges._cores import (
-    FRACTIONS,
-    SIS,
-    SIS_EFFORT,
-    by_fraction,
-    draw_columns,
-    simulate,
-)
+from validation.bridges._cores import SIS, SIS_EFFORT, by_fraction, draw_columns, simulate_shares
 from validation.curves import Data
 from validation.drawing import legend_below
 from validation.findings import Finding, finding
@@ -49,11 +42,7 @@ widely between three networks.
 
 def measure(lab: Lab) -> Data:
     """Simulate each share of bridges."""
-    data: Data = {}
-    for gamma in EXPONENTS:
-        for f in FRACTIONS:
-            data |= simulate(lab, f"{gamma}, f = {f}", SIS, gamma, f)
-    return data
+    return simulate_shares(lab, SIS, EXPONENTS)
 
 
 def judge(data: Data) -> list[Finding]:

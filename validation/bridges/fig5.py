@@ -23,12 +23,12 @@ Limits are tested over the last decade of sizes.
 from matplotlib.figure import Figure
 
 from validation.bridges._cores import (
-    FRACTIONS,
     SIRS,
     SIRS_EFFORT,
     by_fraction,
     draw_columns,
     simulate,
+    simulate_shares,
 )
 from validation.curves import Data
 from validation.drawing import legend_below
@@ -48,11 +48,9 @@ tell that from 0. For the same reason the two finite limits of $Y_4$ pass by wid
 def measure(lab: Lab) -> Data:
     """Simulate each share of bridges, and the control."""
     data = simulate(lab, "drawbridges", SIRS, 3.5, 0.25, drawbridges=True)
-    for gamma in EXPONENTS:
-        for f in FRACTIONS:
-            data |= simulate(lab, f"{gamma}, f = {f}", SIRS, gamma, f)
+    data |= simulate_shares(lab, SIRS, EXPONENTS)
     for f in (0, 0.5):
-        data |= simulate(lab, f"2.3, f = {f}", SIRS, 2.3, f, largest=1_000_000)
+        data |= simulate(lab, f"2.3, f = {f}", SIRS, 2.3, f, lab.smaller_sizes)
     return data
 
 

@@ -2,7 +2,8 @@ r"""Bridges make the non-backtracking eigenvalue grow as a power of the size, by
 
 The networks are those of Figs. 3 to 5. $\Lambda_1$ is that of the whole network, and $Y_4$ that of
 the core's node values. Claims are tested at $f = 0.5$ unless they name every share, and slopes of
-$1/\Lambda_1$ between the two largest sizes.
+$1/\Lambda_1$ between the two largest sizes. The exponent 3.5 settles late, so it alone goes beyond
+$10^6$ nodes. At 2.8 the hubs differ most between networks, so we take four times as many.
 
 Eq. (17) rests on $\Lambda_1 \sim \sqrt{\xi_{\max}}$, which needs two hubs to share most of their
 bridges. At $\gamma = 3.5$ they share few, so we also test
@@ -74,7 +75,9 @@ def measure(lab: Lab) -> Data:
     data = survey(lab, "bridges alone", 3.5, 0.5, _bridges_alone)
     for gamma in PRINTED:
         for f in FRACTIONS:
-            data |= survey(lab, f"{gamma}, f = {f}", gamma, f, _whole)
+            sizes = lab.sizes if gamma > 3 and f != 0.25 else lab.smaller_sizes
+            times = 4 if gamma == 2.8 and lab.scale == "standard" else 1
+            data |= survey(lab, f"{gamma}, f = {f}", gamma, f, _whole, sizes=sizes, times=times)
     return data
 
 
