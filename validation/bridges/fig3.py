@@ -40,10 +40,8 @@ EFFORT = SIS_EFFORT | {
 EXPONENTS, PREFERENCES = (2.3, 2.8), (0, 1, 2)
 
 REMARKS = r"""
-At $\gamma = 2.3$ the slopes of the threshold and of $Y_4$ are within 0.04 of the published ones.
-But the hubs of three networks differ too much to tell these, or the ratio of $Y_4$, from their
-controls. At $\gamma = 2.8$ the slope of $-0.30$ passes only by its wide tolerance; the paper's
-$-0.41$ is for far larger networks.
+At $\gamma = 2.8$ and $\nu = 2$ the threshold's slope steepens from $-0.30$ to $-0.35$ over our two
+decades. It passes only by its allowance; the paper's $-0.41$ is for larger networks.
 """
 
 
