@@ -88,6 +88,10 @@ class RateCurve:
         self._points.append(RatePoint(self, position))
         return self._points[-1]
 
+    def discard(self, point: Point) -> None:
+        """Go on as if this point had not been measured."""
+        self._points = [other for other in self._points if other is not point]
+
     def release(self) -> None:
         """Free the replicas of all points."""
         for point in self._points:

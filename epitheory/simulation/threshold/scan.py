@@ -25,6 +25,7 @@ _GROWTH_PER_STEP, _LARGEST_GROWTH = math.log(2.2), math.log(4.0)
 _FEW_INFECTED, _MANY_INFECTED = 5.0, 1000.0
 # At a transition of mean-field type, the variance is about half the number of nodes.
 _LARGEST_VARIANCE_PER_NODE = 2.0
+_ONE_BRANCH = 1.1  # the largest factor between the numbers infected from high and low starts
 _FINEST_INTERVAL = 1e-5
 
 
@@ -49,6 +50,8 @@ class Point(Height, Protocol):
     """The length of the measurement."""
     infected: Estimate
     infected_scatter: float
+    by_start: tuple[Estimate, Estimate]
+    """The number infected from high starts and from low ones."""
     list_bias: float
     """The share by which the stored list may lower the number infected."""
     is_dormant: bool
@@ -79,6 +82,9 @@ class Curve(Protocol):
 
     def point(self, position: float) -> Point:
         """Return a new point, not yet measured."""
+
+    def discard(self, point: Point) -> None:
+        """Go on as if this point had not been measured."""
 
     def repeats_left(self, points: Sequence[Point]) -> float:
         """Return how many times the work on these points the budget allows, theirs included."""
@@ -163,6 +169,10 @@ def _bracket(curve: Curve, start: float, first_step: float, size: float) -> list
         in_tail = end.susceptibility < top.susceptibility / 2
         position = float(np.clip(end.position + steps[side], *curve.limits))
         new = _measure(curve, position, _TAIL_RTOL if in_tail else _ROUGH_RTOL)
+        if _is_past_all_peaks(end, points, size) and _is_too_large_to_relax(new, end):
+            curve.discard(new)
+            del steps[side]
+            continue
         points.insert(len(points) if side > 0 else 0, new)
         is_far = new.susceptibility < top.susceptibility / 4 and new.infected > _WIDESPREAD * size
         longest = _LONGEST_STEP * (2 if is_far else 1)
@@ -201,6 +211,15 @@ def _is_past_all_peaks(point: Point, points: Sequence[Point], size: float) -> bo
     """Tell whether so many are infected that no variance could match the highest peak."""
     height = highest(points).susceptibility
     return point.infected > max(_MANY_INFECTED, _LARGEST_VARIANCE_PER_NODE * size / (height or 1))
+
+
+def _is_too_large_to_relax(point: Point, before: Point) -> bool:
+    """Tell whether a point lacked only the events for so many infected, as all beyond it would.
+
+    Near a jump the two kinds of start stay far apart instead.
+    """
+    fewer, more = sorted(point.by_start)
+    return not point.is_relaxed and before.infected < point.infected and more < _ONE_BRANCH * fewer
 
 
 def follow_high_ends(curve: Curve, points: list[Point], rtol: float = _ROUGH_RTOL) -> None:

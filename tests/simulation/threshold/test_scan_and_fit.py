@@ -94,6 +94,44 @@ def test_a_curve_without_a_peak_has_no_window(shape):
     assert find_windows(curve, scan(curve, 0.0, 0.05)) == []
 
 
+class LargeCurve(NoisyCurve):
+    """One hub's peak at 0 among 1e7 nodes, and a tail that rises until its runs are too dear."""
+
+    def __init__(self, gap):
+        super().__init__(lambda x: 100 * math.exp(-((x / 0.3) ** 2)) + 5 * math.exp(x / 2), 1)
+        self.gap, self.kept = gap, []
+
+    def point(self, position):
+        point = NoisyPoint(self, position)
+        point.infected, point.is_saturated = (
+            300 * math.exp(8 * min(position, 1.3)) + position,
+            False,
+        )
+        point.is_relaxed = point.infected < 3e5
+        point.by_start = (point.infected * self.gap, point.infected / self.gap)
+        point.refine = lambda rtol: NoisyPoint.refine(point, 0.001)
+        self.kept.append(point)
+        return point
+
+    def discard(self, point):
+        self.kept.remove(point)
+
+
+def test_a_scan_past_all_peaks_ends_at_the_first_rate_that_is_too_dear():
+    curve = LargeCurve(gap=1.01)
+
+    points = scan(curve, 0.0, 0.05, size=1e7)
+
+    assert all(point.is_relaxed for point in [*points, *curve.kept])
+    assert points[-1].infected > 2e7 / 105  # no variance of 2 N could match the peak there
+
+
+def test_a_scan_goes_on_through_rates_at_which_the_starts_stay_apart():
+    curve = LargeCurve(gap=2)
+
+    assert scan(curve, 0.0, 0.05, size=1e7)[-1].position == curve.limits[1]
+
+
 def test_a_shallow_peak_is_not_mistaken_for_none():
     (fit,) = search(lambda x: 1 + 0.15 * math.exp(-((x - 1) ** 2)), seed=1, target=0.03)
 
