@@ -40,11 +40,15 @@ EFFORT = POWER_LAW_EFFORT
 EXPONENT = 3.5
 
 REMARKS = r"""
-The theories behave as the paper says. The simulation stops at $3 \times 10^5$ nodes, where its
-threshold still falls with slopes up to $-0.10$: **the plateau is not visible at this size**. The
-simulated $Y_4$ is below pQMF's at every rate, but at $\alpha/\mu = 0.1$ it is also five times below
-rDMP's, and so not between the theories. Three networks leave those ratios undecided. The paper
-draws its conclusions from $10^7$ nodes, and expects some of them only beyond.
+The theories behave as the paper says. At $10^7$ nodes the simulated threshold is 1.7 to 2.7 times
+pQMF's, and within 20% of rDMP's. With slow waning it levels off: its slope goes from $-0.13$ in our
+first decade to $-0.035$ in the last. At $\alpha = \mu$ the slope stays near $-0.06$, so **the
+plateau is not established at that rate**, although pQMF falls three times as fast.
+
+The largest hub differs so much between four networks that pQMF's threshold scatters by 38%, and
+rDMP's $Y_4$ by 72%. That leaves two more claims open at $\alpha/\mu = 0.1$: the lead of rDMP, and
+whether the simulated $Y_4$ lies above rDMP's. We find it at 0.6 of rDMP's there, which leans
+against the paper. At the faster rates its mean is 2 and 5 times rDMP's.
 """
 
 
