@@ -5,6 +5,7 @@ the parts of `FigureModule`, so that its verdict and its plot follow from record
 """
 
 import importlib
+import os
 import re
 import time
 import traceback
@@ -81,11 +82,11 @@ def run_check(
     check: str, seed: int, scale: Scale, store: Path, workers: int = 1, scheduler: str | None = None
 ) -> Record:
     """Compute a check and judge it. A cross-check has its own seeds, often hundreds."""
-    figure, started = figure_of(check), time.process_time()
-    if figure is None:
+    if (figure := figure_of(check)) is None:
+        started = _core_seconds()
         findings = module_of(check).run(scale)
-        return Record(check, scale, findings, software(), time.process_time() - started)
-    effort = figure.EFFORT[scale]
+        return Record(check, scale, findings, software(), _core_seconds() - started)
+    effort, started = figure.EFFORT[scale], time.process_time()
     lab = Lab(
         scale=scale, effort=effort, store=store, seed=seed, workers=workers, scheduler=scheduler
     )
@@ -104,6 +105,12 @@ def run_check(
         data=data,
         tasks=lab.seconds_by_task(),
     )
+
+
+def _core_seconds() -> float:
+    """Count the worker processes too, which do nearly all the work of a check of error bars."""
+    spent = os.times()
+    return spent.user + spent.system + spent.children_user + spent.children_system
 
 
 def attempt(
