@@ -108,6 +108,10 @@ def scan(curve: Curve, start: float, first_step: float, size: float = math.inf) 
     """
     points = _bracket(curve, start, first_step, size)
     _fill_leaps(curve, points, first_step / 16, size)
+    # A higher peak inside a leap puts more of the points past all peaks.
+    for end, before in ((-1, -2), (0, 1)):
+        while len(points) > 2 and _is_out_of_reach(points[end], points[before], points, size):
+            curve.discard(points.pop(end))
     return points
 
 
@@ -169,7 +173,7 @@ def _bracket(curve: Curve, start: float, first_step: float, size: float) -> list
         in_tail = end.susceptibility < top.susceptibility / 2
         position = float(np.clip(end.position + steps[side], *curve.limits))
         new = _measure(curve, position, _TAIL_RTOL if in_tail else _ROUGH_RTOL)
-        if _is_past_all_peaks(end, points, size) and _is_too_large_to_relax(new, end):
+        if _is_out_of_reach(new, end, points, size):
             curve.discard(new)
             del steps[side]
             continue
@@ -213,13 +217,17 @@ def _is_past_all_peaks(point: Point, points: Sequence[Point], size: float) -> bo
     return point.infected > max(_MANY_INFECTED, _LARGEST_VARIANCE_PER_NODE * size / (height or 1))
 
 
-def _is_too_large_to_relax(point: Point, before: Point) -> bool:
-    """Tell whether a point lacked only the events for so many infected, as all beyond it would.
+def _is_out_of_reach(point: Point, before: Point, points: Sequence[Point], size: float) -> bool:
+    """Tell whether a point past all peaks lacked only the events for so many infected.
 
-    Near a jump the two kinds of start stay far apart instead.
+    So would all beyond it. Near a jump the two kinds of start stay far apart instead.
     """
-    fewer, more = sorted(point.by_start)
-    return not point.is_relaxed and before.infected < point.infected and more < _ONE_BRANCH * fewer
+    return (
+        not point.is_relaxed
+        and _is_past_all_peaks(before, points, size)
+        and before.infected < point.infected
+        and max(point.by_start) < _ONE_BRANCH * min(point.by_start)
+    )
 
 
 def follow_high_ends(curve: Curve, points: list[Point], rtol: float = _ROUGH_RTOL) -> None:

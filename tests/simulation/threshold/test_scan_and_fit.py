@@ -95,19 +95,20 @@ def test_a_curve_without_a_peak_has_no_window(shape):
 
 
 class LargeCurve(NoisyCurve):
-    """One hub's peak at 0 among 1e7 nodes, and a tail that rises until its runs are too dear."""
+    """A hub's peak among 1e7 nodes, and a tail that rises until its runs are too dear to relax."""
 
-    def __init__(self, gap):
-        super().__init__(lambda x: 100 * math.exp(-((x / 0.3) ** 2)) + 5 * math.exp(x / 2), 1)
-        self.gap, self.kept = gap, []
+    def __init__(self, centre=0.0, width=0.3, gap=1.01):
+        super().__init__(self.susceptibility, 1)
+        self.centre, self.width, self.gap, self.kept = centre, width, gap, []
+
+    def susceptibility(self, x):
+        return 100 * skewed(self.centre, self.width)(x) ** 2 + 5 * math.exp(x / 2)
 
     def point(self, position):
         point = NoisyPoint(self, position)
-        point.infected, point.is_saturated = (
-            300 * math.exp(8 * min(position, 1.3)) + position,
-            False,
-        )
-        point.is_relaxed = point.infected < 3e5
+        leap = 1 + 9 / (1 + math.exp(min((self.centre - position) / self.width, 50)))
+        point.infected, point.is_saturated = 300 * math.exp(3 * position) * leap, False
+        point.is_relaxed = point.infected < 5e5
         point.by_start = (point.infected * self.gap, point.infected / self.gap)
         point.refine = lambda rtol: NoisyPoint.refine(point, 0.001)
         self.kept.append(point)
@@ -117,13 +118,16 @@ class LargeCurve(NoisyCurve):
         self.kept.remove(point)
 
 
-def test_a_scan_past_all_peaks_ends_at_the_first_rate_that_is_too_dear():
-    curve = LargeCurve(gap=1.01)
+@pytest.mark.parametrize(
+    ("centre", "width"), [(0.0, 0.3), (0.33, 0.004)], ids=["seen", "in a leap"]
+)
+def test_a_scan_past_all_peaks_ends_before_the_first_rate_that_is_too_dear(centre, width):
+    curve = LargeCurve(centre, width)
 
     points = scan(curve, 0.0, 0.05, size=1e7)
 
     assert all(point.is_relaxed for point in [*points, *curve.kept])
-    assert points[-1].infected > 2e7 / 105  # no variance of 2 N could match the peak there
+    assert points[-1].infected > 2e7 / 106  # no variance of 2 N could match the peak there
 
 
 def test_a_scan_goes_on_through_rates_at_which_the_starts_stay_apart():
