@@ -2,7 +2,8 @@ r"""The leading eigenvector stays localised on multigraphs, also below degree ex
 
 The cutoff is $N^{1/(\gamma - 1)}$ throughout. As in the paper, simple graphs start at
 $\gamma = 2.4$. The paper prints no numbers for this figure. The largest hub sets $Y_4$ and differs
-widely between networks, so we take many, and fit slopes over all sizes.
+widely between networks, so we take many. Slopes run from the smallest size to the largest, since a
+straight fit would count a curve's upward bend as error.
 
 - On simple graphs at $\gamma = 2.4$, $Y_4$ [vanishes](#finite-limits). The control is the
   multigraphs with the same degrees.
@@ -50,7 +51,7 @@ def measure(lab: Lab) -> Data:
 
 def judge(data: Data) -> list[Finding]:
     """Test which curves decay."""
-    slopes = {name: curve.exponent() for name, curve in data.items()}
+    slopes = {name: curve.overall_exponent() for name, curve in data.items()}
     decay, in_words = slopes["simple graph, 2.4"], r"simple graphs at $\gamma = 2.4$"
     finite = {
         "multigraphs below 5/2": ("multigraph", ALL_EXPONENTS[:2]),
