@@ -31,12 +31,14 @@ EFFORT = SIS_EFFORT
 EXPONENTS = (2.3, 3.5)
 
 REMARKS = r"""
-Bridges lower the threshold and localise the activity at $\gamma = 3.5$, as the paper says. But up
-to $10^5$ nodes the slope is $-0.13$, and not $-2/7$. That law is the one of a single hub. Here the
-largest has about 250 edges, and $Y_4$ shows that some 200 nodes carry the activity, while the
-adjacency matrix's eigenvector in Fig. 8 already sits on the hub. So we take the miss to be one of
-size, which $10^7$ nodes would test. The other two claims on $Y_4$ are open, since it differs
-widely between three networks.
+At $\gamma = 3.5$ the threshold's slope steepens from $-0.13$ to $-0.19$ and $-0.22$ over our three
+decades, on its way to $-2/7$. At $10^7$ nodes bridges lower the threshold to 0.36 of the bare
+core's, and raise $Y_4$ about twentyfold.
+
+The two claims that $Y_4$ is unchanged or finite stay open, although the curves look so. A search
+now and then gives a $Y_4$ [several times too high, with an error to
+match](/how-to/simulation.md#the-threshold), and one such value among four or ten widens the
+tolerance beyond use. Another makes the bare core's point at $10^5$ nodes in (d) stand out.
 """
 
 
