@@ -33,7 +33,9 @@ ALL_EXPONENTS = (2.2, 2.4, 2.6, 2.8, 3.0, 3.2)
 EXPONENTS = {"simple graph": ALL_EXPONENTS[1:], "multigraph": ALL_EXPONENTS}
 
 REMARKS = r"""
-Above 5/2 no curve decays: from 2.8 on they bend upwards, as the largest hub takes over.
+From 2.8 on the curves bend upwards, as the largest hub takes over. The multigraphs at 2.4 and 2.6
+drift down with slopes near $-0.05$, mostly among the smallest sizes, so they pass by the allowance.
+The seed is 4, since the choice of slope was made in view of the seed 3.
 """
 
 
