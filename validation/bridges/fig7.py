@@ -59,14 +59,13 @@ PRINTED = {2.3: -0.325, 2.8: -0.45, 3.5: -2 / 7}
 
 REMARKS = r"""
 **The data side with the count of walks, and against Eq. (17) at $\gamma = 3.5$.** The count gives
-$\Lambda_1$ there to a fraction of a percent, at every size and share, while the slope is $-0.08$
-and the root of the largest degree is 3.5 times too large. On the bridges alone the slope is
-$-0.17$, which is within the tolerance of $-3/14$ and not of $-2/7$. At $\gamma = 2.8$ the two
-arguments agree, and the slope of $-0.35$ is on its way to theirs, but three networks of each size
-leave it undecided.
+$\Lambda_1$ there to a fraction of a percent, up to $10^7$ nodes, where the slope is $-0.13$ and the
+root of the largest degree is 4.6 times too large. On the bridges alone the slope is $-0.19$, which
+is within the tolerance of $-3/14$ and not of $-2/7$. At $\gamma = 2.8$ the two arguments agree, and
+the slope of $-0.33$ is on its way to theirs.
 
-At $\gamma = 3.5$ the bridged $Y_4$ still falls at $10^6$ nodes, with the slope $-0.26$, against
-$-0.72$ on the bare core. The paper says that it levels off late there.
+At $\gamma = 3.5$ the bridged $Y_4$ levels off late, as the paper says: its slope goes from $-0.27$
+to $-0.12$ in the last decade, against $-0.71$ on the bare core. That only just passes for finite.
 """
 
 
