@@ -19,7 +19,9 @@ SYMBOLS = {"prevalence": r"$\rho$", "susceptibility": r"$\chi$"}
 EFFORT = {
     "quick": Effort((300, 1000), samples=2, rtol=0.05, fewer=((1000, 1),)),
     "standard": Effort(
-        (1000, 10_000, 100_000, 1_000_000), samples=12, fewer=((100_000, 6), (1_000_000, 3))
+        (1000, 10_000, 100_000, 1_000_000),
+        samples=24,
+        fewer=((100_000, 12), (1_000_000, 8), (10_000_000, 4)),
     ),
     "paper": Effort((10_000, 100_000, 1_000_000, 3_000_000, 10_000_000), samples=10),
 }
