@@ -131,7 +131,7 @@ def find_windows(curve: Curve, points: list[Point]) -> list[Window]:
         _confirm(curve, points, rtol)
     points = relaxed(points)
     valleys = valleys_around(points, _tops(points, _SIGNIFICANT))
-    return [_zoom(curve, points[left : right + 1]) for left, right in valleys]
+    return list(filter(None, (_zoom(curve, points[left : right + 1]) for left, right in valleys)))
 
 
 def relaxed(points: Sequence[_Point]) -> list[_Point]:
@@ -319,11 +319,21 @@ def _valley(top: Estimate, outwards: Sequence[Estimate]) -> Estimate | None:
     return min(takewhile(lambda value: value < top, outwards), default=None)
 
 
-def _zoom(curve: Curve, points: list[Point]) -> Window:
-    """Halve the intervals in which the curve leaves the top of the peak, until they are short."""
-    while True:
+def _zoom(curve: Curve, points: list[Point]) -> Window | None:
+    """Halve the intervals in which the curve leaves the top of the peak, until they are short.
+
+    There is no window if the peak turns out to be noise.
+    """
+    confirmed = set()
+    while (top := highest(points)) not in (points[0], points[-1]):
         window, flanks = window_on(points)
-        window = window._replace(points=points)
+        window, index = window._replace(points=points), points.index(top)
+        is_alone = all(inner is top for _, inner in flanks)
+        if is_alone and top not in confirmed and _is_flat(points[index - 1], points[index + 1]):
+            points[index] = _measure(curve, top.position, _CONFIRMING_RTOLS[0])
+            confirmed.add(points[index])
+            points = relaxed(points)
+            continue
         outer, inner = max(flanks, key=lambda flank: abs(flank[0].position - flank[1].position))
         interval = abs(outer.position - inner.position)
         if interval <= 0.5 * (window.high - window.low) or interval < _FINEST_INTERVAL:
@@ -331,6 +341,15 @@ def _zoom(curve: Curve, points: list[Point]) -> Window:
         if not (between := _measure(curve, (outer.position + inner.position) / 2)).is_relaxed:
             return window
         points = sorted([*points, between], key=lambda point: point.position)
+    return None
+
+
+def _is_flat(left: Point, right: Point) -> bool:
+    """Tell whether the number infected grows too little between two points for a whole peak.
+
+    One rare outbreak can make a short run between them look like the top of one.
+    """
+    return left.infected > _FEW_INFECTED and growth(left, right) < _GROWTH_PER_STEP
 
 
 def window_on(

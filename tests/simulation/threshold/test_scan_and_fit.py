@@ -94,6 +94,24 @@ def test_a_curve_without_a_peak_has_no_window(shape):
     assert find_windows(curve, scan(curve, 0.0, 0.05)) == []
 
 
+@pytest.mark.parametrize("peak", [0.5, -0.6])
+def test_one_short_run_that_lies_far_too_high_is_not_taken_for_the_peak(peak):
+    class Spiked(NoisyCurve):
+        is_first = True
+
+        def point(self, position):
+            point = NoisyPoint(self, position)
+            point.infected = 200 * math.exp(3 * position)
+            if self.is_first:  # as if one rare outbreak had fallen into its run
+                point.total, point.weight, self.is_first = 1.4 * 25, 25, False
+            return point
+
+    curve = Spiked(skewed(peak, 0.3), 1)
+    (window,) = find_windows(curve, scan(curve, 0.0, 0.05))
+
+    assert window.low < peak < window.high
+
+
 class LargeCurve(NoisyCurve):
     """A hub's peak among 1e7 nodes, and a tail that rises until its runs are too dear to relax."""
 
