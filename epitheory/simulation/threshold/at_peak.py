@@ -18,6 +18,7 @@ from epitheory.simulation.threshold.curve import OutOfTimeError, RateCurve
 _ERRORS_ASIDE = 2.0
 _LOOSEST_RTOL = 0.2
 _NOISY_IPR = 2.0  # its relative error over that of the prevalence
+_LINEAR_CHANGE = 0.3  # of that ratio, between the two sides of a peak
 _STATE_SHARE, _GROUP_SHARE = 0.03, 0.003  # of the budget, for each run
 _GROUP_RTOL = 0.02
 _BULK_SHARE, _WHOLE_SHARE = 0.1, 0.8  # of the nodes
@@ -31,10 +32,10 @@ class _State(NamedTuple):
 
 
 def with_activity_at_peak(result: Threshold, curve: RateCurve) -> Threshold:
-    """Add the activity, from two more runs.
+    """Add the activity, from two or three more runs.
 
-    Those lie on either side of the peak. Their difference shows what the error of the rate does
-    to the inverse participation ratio.
+    Two lie on either side of the peak. Their difference shows what the error of the rate does to
+    the inverse participation ratio. If their mean cannot stand for the peak, a third lies on it.
     """
     prevalence = result.prevalence
     assert prevalence is not None
@@ -43,26 +44,29 @@ def with_activity_at_peak(result: Threshold, curve: RateCurve) -> Threshold:
     positions = np.clip([centre - aside, centre + aside], *curve.limits)
     rtol = min(2 * error, _LOOSEST_RTOL)
     states, lists = _states(curve, positions, rtol)
-    if states and math.hypot(*(s.ipr.error for s in states)) > _NOISY_IPR * error * sum(
-        state.ipr for state in states
-    ):
-        # Hubs that switch slowly matter more to this ratio than to the prevalence.
-        states = _states(curve, positions, rtol / 3)[0] or states
     notes = (*result.notes, *lists.notes(prevalence))
     if not states:
         note = "The activity by node did not relax at the peak, so it is left out."
         return replace(result, notes=(*notes, note))
-    low, high = states
-    inherited = (high.ipr - low.ipr) / (2 * _ERRORS_ASIDE)
-    activity = curve.part.on_all_nodes(low.activity + high.activity)
+    ipr = _mean_ipr(states)
+    change = abs((states[1].ipr - states[0].ipr) / ipr) if ipr else 0.0
+    # Below a peak the activity draws back to the hubs, so the ratio is convex and a mean too high.
+    # And hubs that switch slowly make it noisier than the prevalence.
+    if change > _LINEAR_CHANGE or ipr.error > _NOISY_IPR * error * ipr:
+        states = _states(curve, np.array([centre]), rtol / 3)[0] or states
+        ipr = _mean_ipr(states)
+    activity = curve.part.on_all_nodes(np.sum([state.activity for state in states], axis=0))
     return replace(
         result,
         activity=activity / np.linalg.norm(activity),
-        ipr=Estimate(
-            (low.ipr + high.ipr) / 2, math.hypot(low.ipr.error / 2, high.ipr.error / 2, inherited)
-        ),
+        ipr=Estimate(ipr, math.hypot(ipr.error, ipr * change / (2 * _ERRORS_ASIDE))),
         notes=notes,
     )
+
+
+def _mean_ipr(states: list[_State]) -> Estimate:
+    values = [state.ipr for state in states]
+    return Estimate(np.mean(values), math.hypot(*(value.error for value in values)) / len(values))
 
 
 def nodes_activated(curve: RateCurve, low: float, high: float) -> str:
