@@ -1,8 +1,8 @@
 r"""Pair QMF does worse for SIRS than for SIS, on both kinds of graph.
 
 The runs are those of Fig. 6, with $\alpha = 0.2$ and degree exponent 2.6, and the theory is the
-paper's Eq. (10). We compare with SIS on the same networks. The paper prints no numbers for this
-figure.
+paper's Eq. (10). We compare with SIS network by network, so that the spread of the largest hub
+cancels. The paper prints no numbers for this figure.
 
 The theory overstates the role of hubs, so its $\lambda_c$ is too low and its $Y_4$ too high. At the
 two largest sizes, the factor by which it misses is larger for SIRS than for SIS, by more than 10%,
@@ -16,7 +16,7 @@ the multigraph's threshold and $Y_4$ are nearer to the simple graph's than for S
 
 from matplotlib.figure import Figure
 
-from validation.curves import Data, ratio
+from validation.curves import Curve, Data
 from validation.findings import Finding, finding
 from validation.lab import Lab
 from validation.multigraphs import _runs
@@ -50,13 +50,15 @@ def measure(lab: Lab) -> Data:
 def judge(data: Data) -> list[Finding]:
     """Compare the two processes in the effect of parallel edges, and in the theory's misses."""
 
+    def factor(quantity: str, this: Curve, sis: Curve) -> float:
+        return level(this / sis if quantity == "rate" else sis / this)
+
     def excess(quantity: str, graph: str, prefix: str) -> float:
-        this, sis = (level(over_theory(data, quantity, graph, p)) for p in (prefix, SAME_NETWORKS))
-        return ratio(this, sis) if quantity == "rate" else ratio(sis, this)
+        misses = (over_theory(data, quantity, graph, p) for p in (prefix, SAME_NETWORKS))
+        return factor(quantity, *misses)
 
     def weakening(quantity: str, prefix: str) -> float:
-        this, sis = (level(contrast(data, quantity, p)) for p in (prefix, SAME_NETWORKS))
-        return ratio(this, sis) if quantity == "rate" else ratio(sis, this)
+        return factor(quantity, *(contrast(data, quantity, p) for p in (prefix, SAME_NETWORKS)))
 
     weaker = [
         finding(
