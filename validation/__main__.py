@@ -76,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--record", action="store_true", help="store the results as the record")
     add("--records", type=Path, default=RECORDS, metavar="FOLDER")
     add("--store", type=Path, metavar="FILE", help="where finished tasks are kept for resuming")
-    add("--workers", type=_whole(1), default=os.cpu_count() or 1, metavar="N", help="cores to use")
+    add("--workers", type=_whole(1), default=os.cpu_count() or 1, metavar="N", help="for figures")
     add("--scheduler", metavar="ADDRESS", help="run the figures' studies on this Dask cluster")
     return parser
 
