@@ -105,18 +105,18 @@ def components(
 
 def with_rates_by_label(process: AnyProcess, network: Network) -> AnyProcess:
     """Return the process in a form that also suits a component, where arrays of rates would not."""
-
-    def labelled(rate: Rate) -> Rate:
-        if isinstance(rate, Unknown):
-            return Unknown(labelled(rate.factor))  # type: ignore[arg-type]
-        if isinstance(rate, RateArray):
-            return NodeRates("A rate", dict(zip(network.labels, rate.array.tolist(), strict=True)))
-        return rate
-
     if not process.table.rates_by_node or (not network.directed and is_connected(network)):
         return process
-    table = process.table._with_rates(labelled)
+    table = process.table._with_rates(lambda rate: _labelled(rate, network))
     return table if isinstance(process, Process) else replace(process, table=table)
+
+
+def _labelled(rate: Rate, network: Network) -> Rate:
+    if isinstance(rate, Unknown):
+        return Unknown(_labelled(rate.factor, network))  # type: ignore[arg-type]
+    if isinstance(rate, RateArray):
+        return NodeRates("A rate", dict(zip(network.labels, rate.array.tolist(), strict=True)))
+    return rate
 
 
 def named_nodes(network: Network, nodes: Ints) -> str:

@@ -1,6 +1,7 @@
 """The susceptibility as a function of the unknown rate, measured by ensembles."""
 
 import math
+import weakref
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -158,7 +159,9 @@ class RatePoint:
     """An ensemble at one rate, and what it has shown so far."""
 
     def __init__(self, curve: RateCurve, position: float) -> None:
-        self._curve, self.position = curve, position
+        # In a cycle with its curve, a point would keep the network in memory after the search.
+        self._curve: RateCurve = weakref.proxy(curve)
+        self.position = position
         self._ensemble: SearchRun | None = None
         self.susceptibility = self.lifetime = self.infected = Estimate(math.nan)
         self.scatter = self.infected_scatter = self.list_bias = self.weight = math.nan

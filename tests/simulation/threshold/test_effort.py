@@ -1,6 +1,8 @@
 """Where the search for a threshold spends its work, and what it starts from."""
 
+import gc
 import math
+import weakref
 
 import networkx as nx
 import pytest
@@ -124,3 +126,20 @@ def test_a_small_share_of_the_budget_is_raised_to_what_relaxing_takes():
     exact = et.steady_state(et.SIS(0.0121), network, method="exact").susceptibility
     assert point.is_relaxed
     assert abs(point.susceptibility - exact) < 4 * point.susceptibility.error < exact
+
+
+@pytest.mark.parametrize(
+    ("question", "process"), [(et.threshold, et.SIS()), (et.steady_state, et.SIS(0.3))]
+)
+def test_a_simulated_network_is_freed_without_waiting_for_the_collector(question, process):
+    def simulated():
+        network = et.networks.power_law(500, 2.7, rng=1)
+        question(process, network, method=et.Simulation(rng=1, rtol=0.05, workers=1))
+        return weakref.ref(network)
+
+    simulated()  # compiling keeps the frames of the first call
+    gc.disable()
+    try:
+        assert simulated()() is None
+    finally:
+        gc.enable()
