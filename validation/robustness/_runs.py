@@ -21,7 +21,7 @@ EFFORT = {
     "standard": Effort(
         (1000, 10_000, 100_000, 1_000_000),
         samples=24,
-        fewer=((100_000, 12), (1_000_000, 8), (10_000_000, 4)),
+        fewer=((100_000, 12), (1_000_000, 8), (10_000_000, 3)),
     ),
     "paper": Effort((10_000, 100_000, 1_000_000, 3_000_000, 10_000_000), samples=10),
 }
@@ -77,14 +77,18 @@ def critical_quantities(lab: Lab) -> Data:
     """Return the prevalence and the susceptibility at the peaks, static and annealed."""
     data: Data = {}
     for gamma in EXPONENTS:
-        network = static(sizes_at(lab, gamma), gamma)
-        if gamma > 3:
-            network["k_max"] = "rigid"
-        for kind, recipe in {"static": network, "annealed": annealed(network)}.items():
-            table = peaks(lab, MODELS, recipe)
+        # Only for SIS-S does the paper set the two kinds of network apart.
+        for kind, names, sizes in (
+            ("static", tuple(MODELS), sizes_at(lab, gamma)),
+            ("annealed", ("SIS-S",), sizes_at(lab, gamma)),
+            ("annealed", MODIFIED, lab.sizes),
+        ):
+            network = static(sizes, gamma) | ({"k_max": "rigid"} if gamma > 3 else {})
+            recipe = annealed(network) if kind == "annealed" else network
+            table = peaks(lab, {name: MODELS[name] for name in names}, recipe)
             data |= {
                 f"{q}, {name}, {gamma}, {kind}": Curve.from_table(table.sel(process=name), q)
                 for q in SYMBOLS
-                for name in MODELS
+                for name in names
             }
     return data

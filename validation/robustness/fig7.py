@@ -4,7 +4,8 @@ Each annealed network has the degrees of a static one. The cutoff is $\sqrt N$, 
 $\gamma = 3.5$ the paper says only that it grows as $N^{1/\gamma}$. We put it where $N P(k) = 1$, as
 for the cores of the bridges: that is the highest such cutoff without outliers, 131 at $10^6$ nodes.
 We divide each static value by the annealed one, and take slopes over the three largest sizes.
-The exponent 2.7 is simulated at $10^7$ nodes too, since the paper fits its small difference there.
+At the exponent 2.7 the static networks go on to $10^7$ nodes, where the paper fits its small
+difference. So do the annealed ones for SIS-S.
 
 - For SIS-T and SIS-A at every exponent, and for SIS-S at 2.25, the ratio's slope is 0. The pairs
   that Table II calls equal differ by up to 0.025 for $\rho$ and 0.009 for $\chi$, so we allow 0.03
