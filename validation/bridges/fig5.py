@@ -14,8 +14,8 @@ claims are those of Sec. IV A.
   vanishes](#finite-limits). Each is the other's control.
 - At either exponent the bridged $Y_4$ is finite. The control is the bare core.
 - At $\gamma = 2.3$, which the figure does not show, bridges change as little as for SIS. We take
-  the allowances of Fig. 4 at up to $10^6$ nodes: 0.08 for the ratio of the thresholds, and 0.3 for
-  that of $Y_4$. The control is $\gamma = 3.5$.
+  the allowances of Fig. 4: 0.08 for the ratio of the thresholds, and 0.3 for that of $Y_4$. The
+  control is $\gamma = 3.5$. At the standard scale this exponent stops at $10^6$ nodes.
 
 Limits are tested over the last decade of sizes.
 """
