@@ -50,12 +50,12 @@ PUBLISHED = {
 DRIFT = 0.08
 
 REMARKS = r"""
-All 15 entries fall in their published regions, and 14 are decided. The open one is SIS-S at
-$\gamma = 2.7$, whose $s$ of 2.7 is very sensitive to the core's threshold, which two networks of
-each size fix only roughly.
+All 15 entries fall in their published regions. The least clear of the hubs is SIS-S at
+$\gamma = 2.7$, whose $s$ is very sensitive to the core's threshold. At $\gamma = 3.5$ the
+thresholds of SIS-T, SIS-A and SIRS still fall, with slopes from $-0.05$ to $-0.08$. That is within
+the drift that we allow, and well short of the star's $-1/4$.
 
-The two searches of the contact process at $\gamma = 3.5$ and $10^6$ nodes reached their time limit,
-and count with an error of 1%.
+Four searches of SIRS, on cores at $N = 10^3$, did not converge. No finding uses that size.
 """
 
 
