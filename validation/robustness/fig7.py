@@ -41,13 +41,17 @@ MEAN_FIELD_CASES = {
 }
 
 REMARKS = r"""
-Two networks of each size fix these slopes far too roughly: the tolerances of 0.06 to 0.2 exceed the
-whole difference between SIS-S and the other models. These runs also have a lower cutoff at
-$\gamma = 3.5$, $N^{1/\gamma}$ itself, which is 51 at $10^6$ nodes. Stars so small hardly sustain
-themselves, so no bend is to be expected.
+The curves look as the paper says, but the effects are too small for these tests. Each search fixes
+$\chi$ to 2 to 5%, so the slopes of the ratios have errors of 0.01 to 0.02, and the contrast to be
+resolved is 0.025 to 0.06.
 
-Two searches of SIS-S at $\gamma = 3.5$ and $10^6$ nodes reached their time limit. They had fitted
-their peaks, and count with their wider errors, here and in Table II.
+From $10^3$ to $10^6$ nodes, static over annealed $\chi$ of SIS-S goes from 0.93 to 0.98 at
+$\gamma = 2.25$. It goes from 0.92 to 0.82 at 2.7, and on to 0.73 at $10^7$ nodes. At 3.5 it goes
+from 0.96 to 0.64: the static slope falls from 0.46 to 0.40, while the annealed one stays at 0.49.
+
+The ratio of SIS-T is not quite constant either. It falls from 1.01 to 0.91 at 2.7, as much as that
+of SIS-S over the same sizes, and from 1.05 to 0.90 at 3.5. So at 2.7 it would take the paper's
+sizes to set SIS-S apart.
 """
 
 

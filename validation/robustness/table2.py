@@ -57,10 +57,16 @@ PUBLISHED: dict[tuple[str, str], dict[str, list[tuple[float, float]]]] = {
 }
 
 REMARKS = r"""
-Our exponents are 0.024 from the published ones on average, and 0.05 at most, so none differs. But
-with two networks of each size the tolerances are 0.06 to 0.19. In each column that is too wide to
-tell some model from its neighbour, and it cannot tell static networks from annealed ones. The
-cutoff at $\gamma = 3.5$ is the lower one named under Fig. 7.
+Our exponents are 0.020 from the published ones on average, and 27 of the 34 are reproduced.
+
+One differs: $\phi$ of SIS-T on annealed networks at $\gamma = 2.25$ is 0.224, against 0.169. We put
+that down to our sizes, and not to the paper. Every $\phi$ at 2.25 is too high by 0.03 to 0.055, and
+every local slope still falls with $N$. The estimate above gives 0.196 at our sizes and 0.168 at the
+paper's, which accounts for half of the gap.
+
+The six open entries are all at $\gamma = 2.7$. They agree with the table, but the models' exponents
+lie too close together there to tell them apart. The static $\phi$ of SIS-T and SIS-S differ by only
+0.019, which is less than the allowance, so no number of networks would decide those two.
 """
 
 
