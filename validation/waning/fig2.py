@@ -12,8 +12,9 @@ Each claim (Sec. III A) is made of all three rates, and its least favourable cas
   0.05. The control is pQMF, which stays at the hub's threshold.
 - At the largest size rDMP leads pQMF, in the sense of Fig. 1. The control is again the graph
   without the hub.
-- The simulated $Y_4$ decays, from the smallest size to the largest, by more than the drift of 0.05
-  that we allow [a finite $Y_4$](#finite-limits). The control is pQMF.
+- The simulated $Y_4$ decays, across the three largest sizes, by more than the drift of 0.05 that we
+  allow [a finite $Y_4$](#finite-limits). The control is pQMF, whose $Y_4$ has not settled at $10^4$
+  nodes, where a tenth of them are the hub's neighbours.
 - It decays more slowly than that of rDMP. The control is the graph without the hub, where both go
   as $1/N$.
 - In pQMF, $Y_4$ stays finite over the last decade of sizes. The control is the simulation.
@@ -69,7 +70,10 @@ def judge(data: Data) -> list[Finding]:
 def _judge_one(data: Data, alpha: float) -> list[Finding]:
     rate, no_hub = data[f"rate, simulation, {alpha}"], data[f"rate, no hub, {alpha}"]
     regular_pqmf = float(et.symbolic.regular_threshold(et.SIRS(waning=alpha), DEGREE))
-    decay = data[f"ipr, simulation, {alpha}"].overall_exponent()
+    decay, in_pqmf, in_rdmp = (
+        data[f"ipr, {method}"].last(3).overall_exponent()
+        for method in (f"simulation, {alpha}", f"pqmf, {alpha}", "rdmp")
+    )
     return [
         finding(
             "the slope of the simulated threshold",
@@ -100,12 +104,12 @@ def _judge_one(data: Data, alpha: float) -> list[Finding]:
             "the simulated $Y_4$",
             decay,
             IPR_DRIFT,
-            control=data[f"ipr, pqmf, {alpha}"].overall_exponent(),
+            control=in_pqmf,
             control_is="pQMF",
         ),
         finding(
             "that slope less rDMP's",
-            difference(decay, data["ipr, rdmp"].overall_exponent()),
+            difference(decay, in_rdmp),
             "above",
             0,
             control=data[f"ipr, no hub, {alpha}"].overall_exponent() + 1,
