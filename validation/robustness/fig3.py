@@ -45,9 +45,9 @@ EFFORT = _runs.LARGER_EFFORT
 THEORIES = ("hmf", "qmf")
 
 REMARKS = r"""
-At $\gamma = 2.7$ the modified models' ratio to HMF has a slope of up to $-0.018$, and QMF's has
-$-0.027$. That leans towards QMF, against the abstract, but up to $10^6$ nodes the two theories are
-too close to decide.
+At $\gamma = 2.7$, from $10^6$ to $10^7$ nodes, the modified models' ratio to HMF has a slope of up
+to $-0.018$, and QMF's has $-0.044$. So they scale more nearly as HMF, as the abstract says, but
+their distance from QMF falls just short of the tolerance.
 """
 
 
