@@ -324,13 +324,14 @@ def _zoom(curve: Curve, points: list[Point]) -> Window | None:
 
     There is no window if the peak turns out to be noise.
     """
-    confirmed = set()
+    confirmed, rtol = set(), _CONFIRMING_RTOLS[0]
     while (top := highest(points)) not in (points[0], points[-1]):
         window, flanks = window_on(points)
         window, index = window._replace(points=points), points.index(top)
         is_alone = all(inner is top for _, inner in flanks)
-        if is_alone and top not in confirmed and _is_flat(points[index - 1], points[index + 1]):
-            points[index] = _measure(curve, top.position, _CONFIRMING_RTOLS[0])
+        is_rough = top not in confirmed and top.susceptibility.error > rtol * top.susceptibility
+        if is_alone and is_rough and _is_flat(points[index - 1], points[index + 1]):
+            points[index] = _measure(curve, top.position, rtol)
             confirmed.add(points[index])
             points = relaxed(points)
             continue

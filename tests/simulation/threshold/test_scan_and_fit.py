@@ -102,14 +102,27 @@ def test_one_short_run_that_lies_far_too_high_is_not_taken_for_the_peak(peak):
         def point(self, position):
             point = NoisyPoint(self, position)
             point.infected = 200 * math.exp(3 * position)
-            if self.is_first:  # as if one rare outbreak had fallen into its run
-                point.total, point.weight, self.is_first = 1.4 * 25, 25, False
+            if self.is_first:  # a rare outbreak in its run raises both its value and its error
+                point.curve, self.is_first = NoisyCurve(lambda x: 1.6, 1), False
             return point
 
     curve = Spiked(skewed(peak, 0.3), 1)
     (window,) = find_windows(curve, scan(curve, 0.0, 0.05))
 
     assert window.low < peak < window.high
+
+
+def test_a_shallow_peak_that_was_measured_precisely_is_not_measured_again_roughly():
+    for seed in range(10):
+        curve = NoisyCurve(lambda x: 1 + 0.04 * skewed(0.0, 0.1)(x), seed)
+        points = [curve.point(position) for position in np.linspace(-0.6, 0.6, 5)]
+        for point in points:
+            point.infected = 100.0
+            point.refine(0.002)
+
+        (window,) = find_windows(curve, points)
+
+        assert points[2] in window.points
 
 
 class LargeCurve(NoisyCurve):
