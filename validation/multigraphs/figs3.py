@@ -34,8 +34,9 @@ EFFORT = _runs.EFFORT
 SAME_NETWORKS = "SIS at 2.6: "
 
 REMARKS = r"""
-Immunity weakens the effect of parallel edges on both quantities. For the threshold the factor of
-1.2 does not clear its margin with five networks of each size.
+Immunity weakens the effect of parallel edges on both quantities: by a factor of 1.3 for $Y_4$, and
+of $1.13 \pm 0.03$ for the threshold. That is clearly above 1, but not clearly above the 10% that we
+take "much less" to mean.
 """
 
 
