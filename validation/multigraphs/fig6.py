@@ -37,16 +37,16 @@ from validation.multigraphs._runs import GRAPHS, SIRS
 EFFORT = _runs.LARGER_EFFORT
 
 REMARKS = r"""
-$\rho$ and $\chi$ agree to 1%, as for the contact process. The rest lies between that process and
-SIS on the same networks (Figs. 3 and S5). The multigraph's threshold is 10% lower, against 0% and
-25% for those two. Its $Y_4$ is 1.44 times as high, against 1.03 and 2.04, and that ratio rises from
-1.08 to 1.49 over our sizes. So immunity weakens the effect of parallel edges, as the paper
-concludes. But $Y_4$ is not within the 25% that we take "very similar" to mean.
+$\rho$ and $\chi$ agree to 3%. The rest lies between the contact process and SIS on the same
+networks (Figs. 3 and S5). The multigraph's threshold is 10% lower, and its $Y_4$ is 1.5 times as
+high. That ratio rises from 1.1 over our sizes, with the slope 0.047. So immunity weakens the effect
+of parallel edges, as the paper concludes. But $Y_4$ is not within the 25% that we take "very
+similar" to mean, and does not quite scale alike.
 
-We see no plateau at our smallest sizes. On simple graphs $Y_4$ falls with the slope $-0.21$ from
-$10^3$ to $10^4$ nodes, and with $-0.11$ in the next decade; on multigraphs with $-0.16$ and
-$-0.06$. The text does not say where the paper's sizes begin, so its plateau may be that flatter
-stretch. On multigraphs the later decay is not yet clear.
+We see no plateau at our smallest sizes. On simple graphs $Y_4$ falls with the slope $-0.20$ from
+$10^3$ to $10^4$ nodes, and with $-0.09$ in our last decade; on multigraphs with $-0.15$ and
+$-0.03$. The text does not say where the paper's sizes begin, so its plateau may be that flatter
+stretch. A decay after it is not seen up to $10^6$ nodes.
 """
 
 

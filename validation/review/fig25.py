@@ -39,7 +39,7 @@ THEORIES = {"rdmp": r"$1/\Lambda_1(B)$", "pqmf": "PQMF", "hmf": "HMF", "qmf": "Q
 
 REMARKS = r"""
 For $\zeta = 3.5$ at our largest size, HMF is within 1% of the peak and QMF is 44% below it, as the
-review says. But $1/\Lambda_1(B)$ is 19% above and pair QMF 18% below, which the spread between
+review says. But $1/\Lambda_1(B)$ is 18% above and pair QMF 18% below, which the spread between
 networks cannot rank. Pair QMF's distance has just begun to grow, from 12% at a third of that size,
 so the review's larger networks would probably decide it.
 """
