@@ -58,11 +58,11 @@ CONSTRUCTORS: dict[str, Callable[..., et.Process]] = dict(
 )
 
 REMARKS = r"""
-**The data are against Eq. (13) as printed.** The three models take the same time, and it is about 3.5
-times what the paper calls an upper bound. With the branching ratio $\kappa - 1$ the factor is 1.5.
-A twentieth of the nodes were not reached, so the longest times are, if anything, too short. Our
-network has $3 \times 10^4$ nodes and the paper's $10^6$, and we cannot tell which $\kappa$ its plot
-used.
+**The data are against Eq. (13) as printed.** The three models take the same time, and it is about
+3.5 times what the paper calls an upper bound. With the branching ratio $\kappa - 1$ the factor is
+1.5. A twentieth of the nodes were not reached, so the longest times are, if anything, too short.
+Our network has $3 \times 10^4$ nodes and the paper's $10^6$, and we cannot tell which $\kappa$ its
+plot used.
 """
 
 
