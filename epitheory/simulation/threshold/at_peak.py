@@ -66,7 +66,8 @@ def with_activity_at_peak(result: Threshold, curve: RateCurve) -> Threshold:
 
 def _mean_ipr(states: list[_State]) -> Estimate:
     values = [state.ipr for state in states]
-    return Estimate(np.mean(values), math.hypot(*(value.error for value in values)) / len(values))
+    error = math.hypot(*(value.error for value in values))
+    return Estimate(sum(values) / len(values), error / len(values))
 
 
 def nodes_activated(curve: RateCurve, low: float, high: float) -> str:
