@@ -29,7 +29,7 @@ from matplotlib.figure import Figure
 import epitheory as et
 from validation.curves import Curve, Data
 from validation.drawing import legend_below, panels
-from validation.findings import Finding, finding, weakest, where_measured
+from validation.findings import Finding, finding, weakest
 from validation.lab import Lab
 from validation.robustness import _runs
 from validation.robustness._runs import (
@@ -71,7 +71,7 @@ def measure(lab: Lab) -> Data:
 
 def judge(data: Data) -> list[Finding]:
     """Test the theories, and the three regimes."""
-    return where_measured(data, _theories, _regimes)
+    return _theories(data) + _regimes(data)
 
 
 def _theories(data: Data) -> list[Finding]:
