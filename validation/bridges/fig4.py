@@ -35,10 +35,11 @@ At $\gamma = 3.5$ the threshold's slope steepens from $-0.13$ to $-0.19$ and $-0
 decades, on its way to $-2/7$. At $10^7$ nodes bridges lower the threshold to 0.36 of the bare
 core's, and raise $Y_4$ about twentyfold.
 
-The two claims that $Y_4$ is unchanged or finite stay open, although the curves look so. A search
-now and then gives a $Y_4$ [several times too high, with an error to
-match](/how-to/simulation.md#the-threshold), and one such value among four or ten widens the
-tolerance beyond use. Another makes the bare core's point at $10^5$ nodes in (d) stand out.
+The two claims that $Y_4$ is unchanged or finite stay open, although the curves look so. This record
+took $Y_4$ as the mean of two runs beside each peak, which is now and then several times too high.
+One such value among four or ten widens the tolerance beyond use, and another makes the bare core's
+point at $10^5$ nodes in (d) stand out. The search now adds [a run on the
+peak](/how-to/simulation.md#the-threshold) in such cases.
 """
 
 
