@@ -76,7 +76,7 @@ def simulate_shares(lab: Lab, process: et.Process, exponents: Sequence[float]) -
     """Simulate each share of bridges, under the names of `by_fraction`."""
     data: Data = {}
     for gamma, f in product(exponents, FRACTIONS):
-        # The middle share is only drawn, except at the exponent of the drawbridges.
+        # Below the exponent 3, the middle share is only drawn or serves as a control.
         sizes = lab.smaller_sizes if f == 0.25 and gamma < 3 else lab.sizes
         data |= simulate(lab, f"{gamma}, f = {f}", process, gamma, f, sizes)
     return data

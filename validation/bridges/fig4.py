@@ -11,6 +11,9 @@ text does not list the shares of bridges; we take 0.25 and 0.5, and test the cla
 - There the bare core's $Y_4$ over the bridged one's is below 1, by the margin 0.3 of Fig. 3. The
   control is $\gamma = 2.3$.
 - At $\gamma = 2.3$ that ratio is 1, within the same margin. The control is $\gamma = 3.5$.
+- At $\gamma = 3.5$ both effects grow with the share: at the two largest sizes, the same ratios
+  between the shares 0.5 and 0.25 are below 1, by half of those margins. The control is
+  $\gamma = 2.3$.
 - At $\gamma = 3.5$, $\lambda_c \sim N_c^{-2/7}$, over the last decade of sizes. The allowance of
   0.1 is that of Fig. 3: the largest degree gives only $-0.24$ near $10^6$ nodes, and a star's
   threshold has a logarithm. The control is the bare core.
@@ -30,18 +33,6 @@ from validation.limits import IPR_DRIFT, stays_finite
 EFFORT = SIS_EFFORT
 EXPONENTS = (2.3, 3.5)
 
-REMARKS = r"""
-At $\gamma = 3.5$ the threshold's slope steepens from $-0.13$ to $-0.19$ and $-0.22$ over our three
-decades, on its way to $-2/7$. At $10^7$ nodes bridges lower the threshold to 0.36 of the bare
-core's, and raise $Y_4$ about twentyfold.
-
-The two claims that $Y_4$ is unchanged or finite stay open, although the curves look so. This record
-took $Y_4$ as the mean of two runs beside each peak, which is now and then several times too high.
-One such value among four or ten widens the tolerance beyond use, and another makes the bare core's
-point at $10^5$ nodes in (d) stand out. The search now adds [a run on the
-peak](/how-to/simulation.md#the-threshold) in such cases.
-"""
-
 
 def measure(lab: Lab) -> Data:
     """Simulate each share of bridges."""
@@ -52,6 +43,11 @@ def judge(data: Data) -> list[Finding]:
     """Test the effect of the bridges in both regimes."""
     rate = {g: (data[f"rate, {g}, f = 0.5"] / data[f"rate, {g}, f = 0"]).final() for g in EXPONENTS}
     ipr = {g: (data[f"ipr, {g}, f = 0"] / data[f"ipr, {g}, f = 0.5"]).final() for g in EXPONENTS}
+
+    def between_shares(quantity: str, gamma: float, above: float, below: float) -> float:
+        case = f"{quantity}, {gamma}, f ="
+        return (data[f"{case} {above}"] / data[f"{case} {below}"]).last(2).mean()
+
     return [
         finding(
             r"the threshold over the bare core's, at $\gamma = 2.3$",
@@ -85,6 +81,21 @@ def judge(data: Data) -> list[Finding]:
             allowance=0.3,
             control=ipr[3.5],
             control_is=r"$\gamma = 3.5$",
+        ),
+        *(
+            finding(
+                f"{name} at the share {above} over that at {below}",
+                between_shares(quantity, 3.5, above, below),
+                "below",
+                1,
+                allowance=margin,
+                control=between_shares(quantity, 2.3, above, below),
+                control_is=r"$\gamma = 2.3$",
+            )
+            for name, quantity, above, below, margin in (
+                ("the threshold", "rate", 0.5, 0.25, 0.04),
+                ("$Y_4$", "ipr", 0.25, 0.5, 0.15),
+            )
         ),
         finding(
             r"the threshold's slope at $\gamma = 3.5$",
