@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 import epitheory as et
 from validation.curves import Curve, Data
 from validation.lab import Lab
@@ -32,3 +34,12 @@ def threshold_table(
 def rate_and_ipr(table: Any, name: str) -> Data:
     """Return the curves ``rate, <name>`` and ``ipr, <name>`` of such a study."""
     return {f"{key}, {name}": Curve.from_table(table, key) for key in ("rate", "ipr")}
+
+
+def mean_lead(theory: Curve, rival: Curve, simulated: Curve) -> et.Estimate:
+    """Return by how much more the rival misses the simulated threshold, in the logarithm.
+
+    It is the mean over the largest networks, each compared with its own predictions.
+    """
+    near, far = ((rates / simulated.last(1)).logarithm() for rates in (theory, rival))
+    return Curve.of(near.x, np.abs(far.y) - np.abs(near.y), near.error + far.error).mean()

@@ -15,11 +15,11 @@ divergence of the lifespan, as the paper does.
 - There they scale as HMF and not as QMF: over the last decade, the slope of their ratio to HMF is
   0, with the allowance 0.02 for the peaks' shift. The control is QMF. Up to $10^6$ nodes the two
   theories' slopes differ by at most 0.04, so this exponent alone is simulated at $10^7$ too.
-- At $\gamma = 3.5$ those two stay finite, like HMF: over the three largest sizes, the slope of
-  their ratio to it is 0. The allowance of 0.06 stands for the peaks' shift, which dies away there.
-  The control is QMF.
-- At $\gamma = 3.5$ the threshold of SIS-S falls away below theirs, by more than the 5% above. The
-  control is SIS-T over SIS-A.
+- At $\gamma = 3.5$ those two stay finite, like HMF, by the same test. The control is SIS-S.
+- There the threshold of SIS-S [vanishes](#finite-limits), over the three largest sizes. The control
+  is SIS-A. It ends below that of SIS-A by more than the 5% above, with SIS-T as the control.
+- At both exponents HMF misses the modified models by a smaller factor than QMF does. For SIS-S it
+  does not, at one exponent at least (Sec. VI). Each is the other's control.
 """
 
 from itertools import product
@@ -31,6 +31,7 @@ from validation.curves import Curve, Data
 from validation.drawing import legend_below, panels
 from validation.findings import Finding, finding, weakest
 from validation.lab import Lab
+from validation.limits import THRESHOLD_DRIFT, vanishes
 from validation.robustness import _runs
 from validation.robustness._runs import (
     EXPONENTS,
@@ -40,6 +41,7 @@ from validation.robustness._runs import (
     static,
     thresholds,
 )
+from validation.thresholds import mean_lead
 
 EFFORT = _runs.LARGER_EFFORT
 THEORIES = ("hmf", "qmf")
@@ -48,6 +50,11 @@ REMARKS = r"""
 At $\gamma = 2.7$, from $10^6$ to $10^7$ nodes, the modified models' ratio to HMF has a slope of up
 to $-0.018$, and QMF's has $-0.044$. So they scale more nearly as HMF, as the abstract says, but
 their distance from QMF falls just short of the tolerance.
+
+HMF is much the nearer theory for the modified models. But **it is the nearer one for SIS-S too**,
+which lies at 0.90 of HMF and 1.26 of QMF at $\gamma = 2.7$, and at 0.77 and 2.6 at 3.5. The paper's
+exception holds for the limit, where only QMF lets the threshold vanish, and not for the values at
+our sizes.
 """
 
 
@@ -71,7 +78,7 @@ def measure(lab: Lab) -> Data:
 
 def judge(data: Data) -> list[Finding]:
     """Test the theories, and the three regimes."""
-    return _theories(data) + _regimes(data)
+    return _theories(data) + _regimes(data) + _better_theory(data)
 
 
 def _theories(data: Data) -> list[Finding]:
@@ -108,30 +115,21 @@ def _regimes(data: Data) -> list[Finding]:
         for model in MODELS
         for theory in ("HMF", "QMF")
     )
-    as_hmf = (
-        finding(
-            r"$\gamma = 2.7$: the slope of SIS-T or SIS-A over HMF, at worst",
-            over(model, "HMF", 2.7).last_decade().exponent(),
-            "equals",
-            0,
-            allowance=0.02,
-            control=over("QMF", "HMF", 2.7).last_decade().exponent(),
-            control_is="QMF",
+
+    def as_hmf(gamma: float, rival: str) -> Finding:
+        return weakest(
+            finding(
+                rf"$\gamma = {gamma}$: the slope of SIS-T or SIS-A over HMF, at worst",
+                over(model, "HMF", gamma).last_decade().exponent(),
+                "equals",
+                0,
+                allowance=0.02,
+                control=over(rival, "HMF", gamma).last_decade().exponent(),
+                control_is=rival,
+            )
+            for model in MODIFIED
         )
-        for model in MODIFIED
-    )
-    finite = (
-        finding(
-            r"$\gamma = 3.5$: the slope of SIS-T or SIS-A over HMF, at worst",
-            over(model, "HMF", 3.5).last(3).exponent(),
-            "equals",
-            0,
-            allowance=0.06,
-            control=over("QMF", "HMF", 3.5).last(3).exponent(),
-            control_is="QMF",
-        )
-        for model in MODIFIED
-    )
+
     return [
         weakest(shared),
         finding(
@@ -143,8 +141,15 @@ def _regimes(data: Data) -> list[Finding]:
             control=over("SIS-T", "SIS-S", 2.7).final(),
             control_is="SIS-T over SIS-S",
         ),
-        weakest(as_hmf),
-        weakest(finite),
+        as_hmf(2.7, "QMF"),
+        as_hmf(3.5, "SIS-S"),
+        vanishes(
+            r"$\lambda_c$ of SIS-S at $\gamma = 3.5$",
+            data["SIS-S, 3.5"].last(3).exponent(),
+            THRESHOLD_DRIFT,
+            control=data["SIS-A, 3.5"].last(3).exponent(),
+            control_is="SIS-A",
+        ),
         finding(
             r"$\gamma = 3.5$: $\lambda_c$ of SIS-S over SIS-A",
             over("SIS-S", "SIS-A", 3.5).final(),
@@ -153,6 +158,34 @@ def _regimes(data: Data) -> list[Finding]:
             allowance=0.05,
             control=over("SIS-T", "SIS-A", 3.5).final(),
             control_is="SIS-T over SIS-A",
+        ),
+    ]
+
+
+def _better_theory(data: Data) -> list[Finding]:
+    def least_lead(*models: str) -> et.Estimate:
+        return min(
+            mean_lead(data[f"HMF, {gamma}"], data[f"QMF, {gamma}"], data[f"{model}, {gamma}"])
+            for model, gamma in product(models, EXPONENTS[1:])
+        )
+
+    modified, standard = least_lead(*MODIFIED), least_lead("SIS-S")
+    return [
+        finding(
+            "the least lead of HMF over QMF, for SIS-T and SIS-A",
+            modified,
+            "above",
+            0,
+            control=standard,
+            control_is="SIS-S",
+        ),
+        finding(
+            "the least lead of HMF over QMF, for SIS-S",
+            standard,
+            "below",
+            0,
+            control=modified,
+            control_is="SIS-T and SIS-A",
         ),
     ]
 
