@@ -7,9 +7,9 @@ we tell the mechanisms apart by two numbers:
 - $s$, the local exponent of the lifespan of a star against its number of leaves. The star has
   $\sqrt N$ leaves at the largest $N$, and runs at the threshold of the maximum k-core. So $s > 1$
   says that the largest hub already sustains itself when the core only begins to.
-- The slope of the core's threshold against $N$, over the three largest sizes. At $\gamma = 3.5$ the
-  core is the whole network. At the other exponents it is small, and is simulated at the sizes for
-  theories too.
+- The slope of the core's threshold against $N$, which says whether it [is finite](#finite-limits).
+  At $\gamma = 3.5$ the core is the whole network, and we take the last decade of sizes. At the
+  other exponents it is small, so the fit goes on through the sizes for theories.
 
 | Mechanism | $s$ | Slope | Published for |
 | --- | --- | --- | --- |
@@ -17,13 +17,9 @@ we tell the mechanisms apart by two numbers:
 | Maximum k-core | below 1 | below 0 | SIS-S at 2.25; SIS-T, SIS-A and SIRS at 2.25 and 2.7 |
 | Collective | below 1 | 0 | SIS-T, SIS-A and SIRS at 3.5; the contact process always |
 
-A finite threshold still drifts at our sizes, since both $\langle k^2 \rangle$ and the shift of the
-peak converge slowly at $\gamma = 3.5$, each with a slope of about 0.04. So the slopes have the
-allowance 0.08.
-
 The control for a hub is SIS-A on the same networks, and for the other values of $s$ it is SIS-S at
-2.7. That for a vanishing threshold is the contact process, and for a finite one it is the slope
-$-1/4$ of the star's QMF threshold.
+2.7. That for a vanishing threshold is the contact process. For a finite one it is the slowest of
+the vanishing thresholds in the table.
 """
 
 import math
@@ -35,6 +31,7 @@ from validation.curves import Curve, Data
 from validation.drawing import legend_below, panels
 from validation.findings import Finding, finding
 from validation.lab import Lab
+from validation.limits import THRESHOLD_DRIFT, stays_finite, vanishes
 from validation.robustness import _runs
 from validation.robustness._runs import EXPONENTS, MODELS, core, peaks, static
 
@@ -47,13 +44,13 @@ PUBLISHED = {
     "SIRS": ("core", "core", "collective"),
     "CP": ("collective", "collective", "collective"),
 }
-DRIFT = 0.08
 
 REMARKS = r"""
-All 15 entries fall in their published regions. The least clear of the hubs is SIS-S at
+All 15 entries agree with their published mechanisms. The least clear of the hubs is SIS-S at
 $\gamma = 2.7$, whose $s$ is very sensitive to the core's threshold. At $\gamma = 3.5$ the
-thresholds of SIS-T, SIS-A and SIRS still fall, with slopes from $-0.05$ to $-0.08$. That is within
-the drift that we allow, and well short of the star's $-1/4$.
+thresholds of SIS-T, SIS-A and SIRS still fall, with slopes from $-0.04$ to $-0.05$. That is the
+whole drift that we allow, so they lie on the border in (c), but it is a third of the slowest core's
+slope.
 
 Four searches of SIRS, on cores at $N = 10^3$, did not converge. No finding uses that size.
 """
@@ -94,11 +91,19 @@ def _star_growth(lab: Lab, process: et.Process, leaves: float, *key: int) -> et.
 
 
 def _signature(data: Data, name: str, gamma: float) -> tuple[et.Estimate, et.Estimate]:
-    return data[f"s, {name}, {gamma}"].final(), data[f"rate, {name}, {gamma}"].last(3).exponent()
+    smallest = data[f"rate, {name}, 3.5"].last_decade().x.min()
+    rates = data[f"rate, {name}, {gamma}"].between(smallest)
+    return data[f"s, {name}, {gamma}"].final(), rates.exponent()
 
 
 def judge(data: Data) -> list[Finding]:
     """Test the signature of every entry of the table."""
+    slowest = max(
+        _signature(data, name, gamma)[1]
+        for name, row in PUBLISHED.items()
+        for gamma, mechanism in zip(EXPONENTS, row, strict=True)
+        if mechanism == "core"
+    )
     findings = []
     for name, row in PUBLISHED.items():
         for gamma, mechanism in zip(EXPONENTS, row, strict=True):
@@ -115,19 +120,22 @@ def judge(data: Data) -> list[Finding]:
                     control_is=rf"{rival[0]} at $\gamma = {rival[1]}$",
                 )
             )
-            if mechanism != "hub":
-                vanishes = mechanism == "core"
-                findings.append(
-                    finding(
-                        f"{entry}: the slope",
-                        slope,
-                        "below" if vanishes else "equals",
-                        0,
-                        allowance=DRIFT,
-                        control=_signature(data, "CP", gamma)[1] if vanishes else -1 / 4,
-                        control_is="the contact process" if vanishes else "the star, by QMF",
-                    )
+            if mechanism == "hub":
+                continue
+            test, control, words = (
+                (vanishes, _signature(data, "CP", gamma)[1], "the contact process")
+                if mechanism == "core"
+                else (stays_finite, slowest, "the slowest of the cores")
+            )
+            findings.append(
+                test(
+                    rf"$\lambda_c$ of {entry}",
+                    slope,
+                    THRESHOLD_DRIFT,
+                    control=control,
+                    control_is=words,
                 )
+            )
     return findings
 
 
@@ -143,11 +151,11 @@ def draw(data: Data) -> Figure:
         axes.set(xlim=(left, 0.1), ylim=(-0.2, 30))
         axes.set_yticks([0, 0.5, 1, 3, 10], ["0", "0.5", "1", "3", "10"])
         axes.axhline(1, color="0.6", lw=0.8)
-        axes.vlines(-DRIFT, -0.2, 1, color="0.6", lw=0.8)
+        axes.vlines(-THRESHOLD_DRIFT, -0.2, 1, color="0.6", lw=0.8)
         for words, x, y in (
             ("hub", left + 0.01, 20),
             ("max $k$-core", left + 0.01, 0.85),
-            ("collective", -0.07, 0.85),
+            ("collective", -0.03, 0.85),
         ):
             axes.text(x, y, words, color="0.4")
         for style, name in enumerate(PROCESSES):
