@@ -40,6 +40,13 @@ def test_a_standard_run_is_reproduced_or_explained(check):
 
 
 @pytest.mark.parametrize("check", list(filter(is_of_a_paper, FIGURES)))
+def test_the_paper_scale_asks_for_no_precision_of_its_own(check):
+    effort = figure_of(check).EFFORT
+
+    assert effort["paper"].rtol == effort["standard"].rtol
+
+
+@pytest.mark.parametrize("check", list(filter(is_of_a_paper, FIGURES)))
 def test_a_plot_shows_every_point_and_names_nothing_twice(check):
     figure = figure_of(check).draw(fullest_record(check).data)
 

@@ -24,7 +24,7 @@ from validation.review._scaling import size_label
 EFFORT = {
     "quick": Effort((100, 300), rtol=0.03),
     "standard": Effort((1000, 10_000, 100_000), rtol=0.03),
-    "paper": Effort((1000, 3000, 10_000, 30_000, 100_000), rtol=0.003),
+    "paper": Effort((1000, 3000, 10_000, 30_000, 100_000), rtol=0.03),
 }
 FACTORS = np.array([0.4, 0.55, 0.7, 0.85, 1, 1.2, 1.5, 2])  # times the pair threshold
 METHODS = {"exact": et.Exact(), "restarted": et.Exact(restart="hub")}

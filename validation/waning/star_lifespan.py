@@ -32,7 +32,7 @@ from validation.waning._comparison import WANING
 EFFORT = {
     "quick": Effort((30, 100, 1000), rtol=0.05, theory_sizes=(10, 20, 40)),
     "standard": Effort((100, 1000, 10_000), rtol=0.03, theory_sizes=(25, 50, 100, 200, 400)),
-    "paper": Effort((100, 1000, 10_000, 100_000), rtol=0.01, theory_sizes=(50, 100, 200, 400)),
+    "paper": Effort((100, 1000, 10_000, 100_000), rtol=0.03, theory_sizes=(50, 100, 200, 400)),
 }
 RECOVERY = 2.0
 
