@@ -10,6 +10,7 @@ from validation.checks import check_ids, figure_of
 from validation.curves import Curve
 from validation.ledger import is_of_a_paper
 from validation.report import fullest_record
+from validation.review import contact_automaton
 from validation.robustness import fig7, table2
 
 
@@ -45,22 +46,25 @@ CONTRASTS = [
     ("waning/fig4", "decay of rDMP's threshold", swap("rdmp", "pqmf, 1.0")),
     ("waning/fig4", "slope of pQMF's threshold", swap("pqmf, 1.0", "rdmp")),
     ("waning/fig4", "$Y_4$ in pQMF", swap("pqmf, 1.0", "rdmp")),
+    ("waning/fig4", "$Y_4$ in the simulation", swap("simulation, .*", "pqmf, 1.0")),
     ("waning/star_lifespan", "exact exponent", swap("exact, 0.5", "exact, 1.0")),
     ("robustness/fig2", r"$\rho$ over", swap("^prevalence, SIS-T", "prevalence, SIS-S")),
     ("robustness/fig3", r"3.5$: the slope", swap("SIS-[TA], 3.5", "QMF, 3.5")),
+    ("robustness/fig3", r"3.5$: the slope", swap("SIS-[TA], 3.5", "SIS-S, 3.5")),
+    ("robustness/fig3", "of SIS-S at", swap("SIS-S, 3.5", "SIS-A, 3.5")),
     ("robustness/fig3", "SIS-T over SIS-A", swap("SIS-T, 2.7", "SIS-S, 2.7")),
     ("robustness/fig4", "for SIS-T and SIS-A", swap("SIS-[TA]", "SIS-S")),
     ("robustness/fig5", "of the star over", swap("core, 2.7", "core, 2.25")),
     ("robustness/fig6", "of the subgraph over", swap("subgraph", "core")),
-    ("robustness/fig7", "SIS-T and SIS-A", swap("SIS-[TA]", "SIS-S")),
     ("robustness/fig8", r"$\gamma = 2.7$", swap(r"2\.7", "3.5")),
-    ("robustness/table2", "less the annealed one", swap("static", "annealed")),
+    ("robustness/table2", r"SIS-T, static, $\gamma = 2.25$", swap("SIS-T", "SIS-S")),
+    ("robustness/table3", r"SIS-T, $\gamma = 3.5$", swap("rate, SIS-T, 3.5", "rate, SIS-S, 3.5")),
     ("robustness/table3", r"SIS-S, $\gamma = 3.5$", swap("SIS-S", "SIS-A")),
     ("multigraphs/fig2", "position", swap("^rate", "CP: rate")),
     ("multigraphs/fig3", "multigraph over simple graph", SIS_FOR_ALL),
     ("multigraphs/fig4", "multigraph over simple graph", SIMPLE_FOR_MULTI),
     ("multigraphs/fig5", "multigraphs below", swap("multigraph, 2.[24]", "simple graph, 2.4")),
-    ("multigraphs/fig6", "the slope of the ratio", SIS_FOR_ALL),
+    ("multigraphs/fig6", "multigraph over simple graph", SIS_FOR_ALL),
     ("multigraphs/figs1", ", multigraph", SIMPLE_FOR_MULTI),
     ("multigraphs/figs2", "$Y_4$", swap("pQMF ipr, multigraph", "pQMF ipr, simple graph")),
     ("multigraphs/figs3", "the factor missed", swap("^(?!SIS)", "SIS at 2.4: ")),
@@ -70,6 +74,7 @@ CONTRASTS = [
     ("bridges/fig2", "the tail for", swap(", 2$", ", 1")),
     ("bridges/fig3", "the threshold over the bare core's", swap(r"2\.3", "2.8")),
     ("bridges/fig4", r"bare core's, at $\gamma = 3.5$", swap(r"3\.5", "2.3")),
+    ("bridges/fig4", "at the share", swap("f = 0.5", "f = 0.25")),
     ("bridges/fig5", "decay of the bare core's threshold", swap("f = 0$", "f = 0.5")),
     ("bridges/fig5", "decay of the bare core's threshold", swap("3.5, f = 0$", "3.5, f = 0.25")),
     ("bridges/fig5", "the bridged $Y_4$", swap("f = 0.5", "f = 0")),
@@ -99,7 +104,6 @@ CONTRASTS = [
     ("review/fig25", "the ranking", swap("^rdmp", "qmf")),
     ("review/table1", "from the table", swap("left", "sum")),
     ("review/asynchronous_sir", "final size", swap("asynchronous", "continuous time")),
-    ("review/contact_automaton", "the mean error", swap("contact", "reactive")),
     ("review/griffiths", "decay", swap("power law", "regular")),
 ]
 
@@ -109,16 +113,33 @@ def verdicts(findings, words=""):
 
 
 def test_every_figure_of_a_paper_has_a_contrast():
-    assert {check for check, *_ in CONTRASTS} == set(filter(is_of_a_paper, check_ids()))
+    # Their records reproduce nothing, so the tests further down make data that do.
+    on_made_data = {"robustness/fig7", "review/contact_automaton"}
+
+    covered = {check for check, *_ in CONTRASTS} | on_made_data
+    assert covered == set(filter(is_of_a_paper, check_ids()))
 
 
 @pytest.mark.parametrize(
     ("check", "words", "contrast"), CONTRASTS, ids=[check for check, *_ in CONTRASTS]
 )
 def test_the_contrasting_case_does_not_reproduce_the_claim(check, words, contrast):
-    findings = figure_of(check).judge(contrast(fullest_record(check).data))
+    judge, data = figure_of(check).judge, fullest_record(check).data
+    reproduced = {finding.claim for finding in judge(data) if finding.verdict == "reproduced"}
 
+    findings = [finding for finding in judge(contrast(data)) if finding.claim in reproduced]
     assert verdicts(findings, words) & {"inconclusive", "differs"}
+
+
+def test_the_contact_automaton_must_err_more_than_a_reactive_one():
+    data = {
+        f"{kind}, {name}, error": Curve.of([0], [error], 0.001)
+        for kind, error in (("contact", 0.05), ("reactive", 0.01))
+        for name in contact_automaton.AUTOMATA
+    }
+
+    assert verdicts(contact_automaton.judge(data)) == {"reproduced"}
+    assert verdicts(contact_automaton.judge(swap("contact", "reactive")(data))) == {"differs"}
 
 
 @pytest.fixture
