@@ -35,7 +35,6 @@ EXPONENTS = {"simple graph": ALL_EXPONENTS[1:], "multigraph": ALL_EXPONENTS}
 REMARKS = r"""
 From 2.8 on the curves bend upwards, as the largest hub takes over. The multigraphs at 2.4 and 2.6
 drift down with slopes near $-0.05$, mostly among the smallest sizes, so they pass by the allowance.
-The seed is 4, since the choice of slope was made in view of the seed 3.
 """
 
 

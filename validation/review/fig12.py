@@ -32,7 +32,8 @@ SETTLED = 10.0
 
 REMARKS = r"""
 The starts share one plateau only given survival. From one infected node, the mean over all runs
-levels off 0.14 lower. The metastable state lasts $1.8 \times 10^5$ recovery times.
+levels off 0.14 and 0.09 lower with our two seeds. The metastable state lasts about $2 \times 10^5$
+recovery times.
 """
 
 

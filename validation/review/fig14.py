@@ -32,8 +32,8 @@ EFFORT = {
 MEAN, VARIANCE = 0.20318787, 0.27273575
 
 REMARKS = r"""
-We miss the mean by 0.00002 and the variance by 0.004, both within one standard error. The review's
-misses are likewise about one standard error of its 500 runs, or less.
+We miss the mean by less than one standard error, and the variance by 0.4 and 1.4 of one with our
+two seeds. The review's misses are likewise about one standard error of its 500 runs, or less.
 """
 
 

@@ -29,7 +29,8 @@ EFFORT = {
 }
 
 REMARKS = r"""
-The fitted exponent is 2.95: a little below 3, as the model's exact law leads one to expect.
+The fitted exponents are 2.95 and 2.92: a little below 3, as the model's exact law leads one to
+expect.
 """
 
 

@@ -50,8 +50,8 @@ $\gamma = 2.25$. It goes from 0.92 to 0.82 at 2.7, and on to 0.73 at $10^7$ node
 from 0.96 to 0.64: the static slope falls from 0.46 to 0.40, while the annealed one stays at 0.49.
 
 The ratio of SIS-T is not quite constant either. It falls from 1.01 to 0.91 at 2.7, as much as that
-of SIS-S over the same sizes, and from 1.05 to 0.90 at 3.5. So at 2.7 it would take the paper's
-sizes to set SIS-S apart.
+of SIS-S over the same sizes, and from 1.05 to 0.90 at 3.5. To set SIS-S apart at 2.7, all three
+models would need dozens of networks of $10^7$ nodes, both static and annealed.
 """
 
 
