@@ -33,6 +33,17 @@ from validation.limits import IPR_DRIFT, stays_finite
 EFFORT = SIS_EFFORT
 EXPONENTS = (2.3, 3.5)
 
+REMARKS = r"""
+At $\gamma = 3.5$ the threshold's slope steepens from $-0.14$ to $-0.18$ and $-0.22$ over our three
+decades, on its way to $-2/7$. At $10^7$ nodes bridges lower the threshold to 0.36 of the bare
+core's, and raise $Y_4$ thirtyfold.
+
+At $\gamma = 2.3$ they raise $Y_4$ by a quarter, which is within the margin, but the claim stays
+open. $Y_4$ is steep just below the peak, and on one bare core of $10^6$ nodes it came out three
+times as high as on the others, with an error of 43%. The four largest networks pool their spread
+with that size.
+"""
+
 
 def measure(lab: Lab) -> Data:
     """Simulate each share of bridges."""
