@@ -45,7 +45,7 @@ CORE_SLOPE = -(3 - EXPONENT) / 2
 
 REMARKS = r"""
 At $10^6$ nodes the simulated threshold is 21%, 6% and 4% above rDMP's, from slow waning to fast.
-The simulated $Y_4$ has the slopes $-0.24$, $-0.32$ and $-0.33$, so at $\alpha/\mu = 0.1$ it passes
+The simulated $Y_4$ has the slopes $-0.23$, $-0.32$ and $-0.34$, so at $\alpha/\mu = 0.1$ it passes
 only by its allowance, and is still steepening.
 """
 
