@@ -28,13 +28,14 @@ EFFORT = SIRS_EFFORT
 PROCESSES = {"SIS": SIS, "SIRS": SIRS}
 
 REMARKS = r"""
-At $10^6$ nodes drawbridges lower the threshold of SIS by 22% and that of SIRS by 1%, where bridges
-lower them by 34% and 22%. So for SIS the two scale alike, but drawbridges lie 9 to 19% higher. The
-levels would agree if one hub set the threshold. Here $Y_4$ shows some hundreds of nodes at work, as
-in Fig. 4, so the paths between hubs still count.
+At $10^7$ nodes drawbridges lower the threshold of SIS by 39% and that of SIRS by 2%, where bridges
+lower them by 52% and 34%. So for SIS the two scale nearly alike, but drawbridges lie 8 to 27%
+higher, and the slope of that ratio takes the whole allowance. The levels would agree if one hub set
+the threshold. Here $Y_4$ shows about a hundred nodes at work, so the paths between hubs still
+count.
 
-For SIRS, drawbridges double $Y_4$ and bridges quadruple it, which one network of each size cannot
-tell from no change.
+For SIRS, drawbridges raise $Y_4$ by about 40% and bridges tenfold. But $Y_4$ at these narrow peaks
+scatters by 40 to 100% between the largest networks, so that it changes little stays open.
 """
 
 
