@@ -102,5 +102,5 @@ def draw(data: Data) -> Figure:
     formula = r"$\langle k^4 \rangle / N \langle k^2 \rangle^2$"
     ipr.line(data["HMF ipr, multigraph"], formula, 7, "--")
     for panel in four:
-        panel.legend(loc="center right" if panel is ipr else "best")
+        panel.legend(loc="lower left" if panel is ipr else "best")
     return figure
