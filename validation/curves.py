@@ -130,8 +130,13 @@ class Curve:
         return Estimate(self.y.mean(), max(spread, noise) / math.sqrt(count))
 
     def logarithm(self) -> "Curve":
-        """Return the natural logarithms, for the `mean` of values that scatter by factors."""
+        """Return the natural logarithms."""
         return Curve(self.x, np.log(self.y), self.error / self.y, self.unconverged)
+
+    def geometric_mean(self) -> Estimate:
+        """Return the mean of values that scatter by factors, which one of them cannot dominate."""
+        mean = self.logarithm().mean()
+        return Estimate(math.exp(mean), math.exp(mean) * mean.error)
 
     def exponent(self) -> Estimate:
         """Return the slope of the means on logarithmic axes; NaN if one is infinite or missing."""

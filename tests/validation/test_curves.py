@@ -38,6 +38,15 @@ def test_a_ratio_on_the_same_networks_has_no_spread_between_them():
     assert (mean, mean.error) == (2, 0)
 
 
+def test_the_geometric_mean_of_ratios_is_the_inverse_of_that_of_their_inverses():
+    ratios = Curve.of([1, 1, 10, 10], [1, 2, 8, 1], 0.01)
+
+    mean, inverse = ratios.geometric_mean(), Curve.of(ratios.x, 1 / ratios.y).geometric_mean()
+
+    assert (mean, inverse) == pytest.approx((2, 1 / 2))
+    assert mean.error / mean == pytest.approx(inverse.error / inverse)
+
+
 def test_a_record_returns_whole_with_its_infinities_and_marks(tmp_path):
     data = rounded({"rate": Curve.of([1, 2], [1 / 3, math.inf], [0.1, 0], [False, True])})
     claim = Finding(claim="c", measured=math.inf, expected=1, tolerance=0, control=2)

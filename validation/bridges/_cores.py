@@ -82,6 +82,13 @@ def simulate_shares(lab: Lab, process: et.Process, exponents: Sequence[float]) -
     return data
 
 
+def ratio_of(data: Data, quantity: str, above: str, below: str) -> et.Estimate:
+    """Return ``"rate"`` or ``"ipr"`` in one case over that in another, on the same cores."""
+    ratios = data[f"{quantity}, {above}"] / data[f"{quantity}, {below}"]
+    # The IPR is steep just below the peak, so that one network may lie far above the others.
+    return ratios.last(2).geometric_mean() if quantity == "ipr" else ratios.final()
+
+
 def draw_columns(
     data: Data, columns: Mapping[str, Mapping[str, str]], symbol: str = r"$\lambda_c$"
 ) -> tuple[Figure, Sequence[Panel]]:

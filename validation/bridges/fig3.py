@@ -2,7 +2,9 @@ r"""Superlinear bridges change the activation of SIS at the exponent 2.8, but no
 
 The cores have degrees from 3 to $2\sqrt{N_c}$, and get $f = 0.25$ bridges per node, with $\nu$ = 0,
 1 or 2. On extinction the core's hub is infected again, and only the core is measured. Ratios are
-taken on the same cores at the largest size, and slopes on the three largest, as in Sec. IV A.
+taken on the same cores: that of thresholds at the largest size, and that of $Y_4$, which scatters
+by factors, as the geometric mean over the two largest. Slopes take the three largest sizes, as in
+Sec. IV A.
 
 - At $\gamma = 2.3$ no rule changes the threshold. Walks over bridges add 2% to the branching, and
   the hubs' new neighbours about as much, so the allowance for the ratio to the bare core is 0.05.
@@ -27,7 +29,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from validation.bridges._cores import SIS, SIS_EFFORT, draw_columns, simulate
+from validation.bridges._cores import SIS, SIS_EFFORT, draw_columns, ratio_of, simulate
 from validation.curves import Data
 from validation.drawing import legend_below
 from validation.findings import Finding, finding, weakest
@@ -63,9 +65,7 @@ def judge(data: Data) -> list[Finding]:
     """Test the effect of the rule, and the published slopes."""
 
     def bare_over(quantity: str, gamma: float, nu: int) -> float:
-        return (
-            data[f"{quantity}, {gamma}, core"] / data[f"{quantity}, {gamma}, nu = {nu}"]
-        ).final()
+        return ratio_of(data, quantity, f"{gamma}, core", f"{gamma}, nu = {nu}")
 
     unchanged = (
         weakest(
@@ -90,11 +90,11 @@ def judge(data: Data) -> list[Finding]:
         weakest(
             finding(
                 r"the threshold over the bare core's, at $\gamma = 2.3$",
-                (data[f"rate, 2.3, nu = {nu}"] / data["rate, 2.3, core"]).final(),
+                ratio_of(data, "rate", f"2.3, nu = {nu}", "2.3, core"),
                 "equals",
                 1,
                 allowance=0.05,
-                control=(data["rate, 2.8, nu = 2"] / data["rate, 2.8, core"]).final(),
+                control=ratio_of(data, "rate", "2.8, nu = 2", "2.8, core"),
                 control_is=r"$\gamma = 2.8$",
             )
             for nu in PREFERENCES
@@ -113,11 +113,11 @@ def judge(data: Data) -> list[Finding]:
         ),
         finding(
             r"the bare core's $Y_4$ over that for $\nu = 2$, at $\gamma = 2.8$",
-            (data["ipr, 2.8, core"] / data["ipr, 2.8, nu = 2"]).final(),
+            bare_over("ipr", 2.8, 2),
             "below",
             1,
             allowance=0.3,
-            control=(data["ipr, 2.8, core"] / data["ipr, 2.8, nu = 1"]).final(),
+            control=bare_over("ipr", 2.8, 1),
             control_is="linear attachment",
         ),
         *unchanged,

@@ -1,8 +1,8 @@
 r"""More bridges lower the threshold of SIS at the exponent 3.5, and leave it alone at 2.3.
 
-The method is that of Fig. 3, with $\nu = 2$ and the rigid cutoff of Fig. 2 at $\gamma = 3.5$. The
-text does not list the shares of bridges; we take 0.25 and 0.5, and test the claims of Sec. IV A at
-0.5.
+The method and the ratios are those of Fig. 3, with $\nu = 2$ and the rigid cutoff of Fig. 2 at
+$\gamma = 3.5$. The text does not list the shares of bridges; we take 0.25 and 0.5, and test the
+claims of Sec. IV A at 0.5.
 
 - At $\gamma = 2.3$ the threshold over the bare core's is 1. The effects allowed for in Fig. 3 are
   twice as large, about 6%, so the allowance is 0.08. The control is $\gamma = 3.5$.
@@ -11,9 +11,8 @@ text does not list the shares of bridges; we take 0.25 and 0.5, and test the cla
 - There the bare core's $Y_4$ over the bridged one's is below 1, by the margin 0.3 of Fig. 3. The
   control is $\gamma = 2.3$.
 - At $\gamma = 2.3$ that ratio is 1, within the same margin. The control is $\gamma = 3.5$.
-- At $\gamma = 3.5$ both effects grow with the share: at the two largest sizes, the same ratios
-  between the shares 0.5 and 0.25 are below 1, by half of those margins. The control is
-  $\gamma = 2.3$.
+- At $\gamma = 3.5$ both effects grow with the share: the same ratios between the shares 0.5 and
+  0.25 are below 1, by half of those margins. The control is $\gamma = 2.3$.
 - At $\gamma = 3.5$, $\lambda_c \sim N_c^{-2/7}$, over the last decade of sizes. The allowance of
   0.1 is that of Fig. 3: the largest degree gives only $-0.24$ near $10^6$ nodes, and a star's
   threshold has a logarithm. The control is the bare core.
@@ -23,7 +22,14 @@ text does not list the shares of bridges; we take 0.25 and 0.5, and test the cla
 
 from matplotlib.figure import Figure
 
-from validation.bridges._cores import SIS, SIS_EFFORT, by_fraction, draw_columns, simulate_shares
+from validation.bridges._cores import (
+    SIS,
+    SIS_EFFORT,
+    by_fraction,
+    draw_columns,
+    ratio_of,
+    simulate_shares,
+)
 from validation.curves import Data
 from validation.drawing import legend_below
 from validation.findings import Finding, finding
@@ -52,13 +58,12 @@ def measure(lab: Lab) -> Data:
 
 def judge(data: Data) -> list[Finding]:
     """Test the effect of the bridges in both regimes."""
-    rate = {g: (data[f"rate, {g}, f = 0.5"] / data[f"rate, {g}, f = 0"]).final() for g in EXPONENTS}
-    ipr = {g: (data[f"ipr, {g}, f = 0"] / data[f"ipr, {g}, f = 0.5"]).final() for g in EXPONENTS}
 
     def between_shares(quantity: str, gamma: float, above: float, below: float) -> float:
-        case = f"{quantity}, {gamma}, f ="
-        return (data[f"{case} {above}"] / data[f"{case} {below}"]).last(2).mean()
+        return ratio_of(data, quantity, f"{gamma}, f = {above}", f"{gamma}, f = {below}")
 
+    rate = {gamma: between_shares("rate", gamma, 0.5, 0) for gamma in EXPONENTS}
+    ipr = {gamma: between_shares("ipr", gamma, 0, 0.5) for gamma in EXPONENTS}
     return [
         finding(
             r"the threshold over the bare core's, at $\gamma = 2.3$",

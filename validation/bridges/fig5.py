@@ -14,8 +14,8 @@ claims are those of Sec. IV A.
   vanishes](#finite-limits). Each is the other's control.
 - At either exponent the bridged $Y_4$ is finite. The control is the bare core.
 - At $\gamma = 2.3$, which the figure does not show, bridges change as little as for SIS. We take
-  the allowances of Fig. 4: 0.08 for the ratio of the thresholds, and 0.3 for that of $Y_4$. The
-  control is $\gamma = 3.5$. At the standard scale this exponent stops at $10^6$ nodes.
+  the ratios and allowances of Fig. 4: 0.08 for the thresholds, and 0.3 for $Y_4$. The control is
+  $\gamma = 3.5$. At the standard scale this exponent stops at $10^6$ nodes.
 
 Limits are tested over the last decade of sizes.
 """
@@ -27,6 +27,7 @@ from validation.bridges._cores import (
     SIRS_EFFORT,
     by_fraction,
     draw_columns,
+    ratio_of,
     simulate,
     simulate_shares,
 )
@@ -61,7 +62,7 @@ def judge(data: Data) -> list[Finding]:
 
 def _maximum_core(data: Data) -> list[Finding]:
     def bare_over_bridged(quantity: str, gamma: float) -> float:
-        return (data[f"{quantity}, {gamma}, f = 0"] / data[f"{quantity}, {gamma}, f = 0.5"]).final()
+        return ratio_of(data, quantity, f"{gamma}, f = 0", f"{gamma}, f = 0.5")
 
     return [
         finding(
