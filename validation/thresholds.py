@@ -1,6 +1,7 @@
 """Thresholds and their localisation against the size: what most of the articles' figures show."""
 
 from collections.abc import Mapping, Sequence
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,15 @@ def rate_and_ipr(table: Any, name: str) -> Data:
     return {f"{key}, {name}": Curve.from_table(table, key) for key in ("rate", "ipr")}
 
 
-def mean_lead(theory: Curve, rival: Curve, simulated: Curve) -> et.Estimate:
-    """Return by how much more the rival misses the simulated threshold, in the logarithm.
+def lead(theory: float, rival: float, simulated: et.Estimate) -> et.Estimate:
+    """Return by how much more the rival misses the simulated threshold, in the logarithm."""
+    near, far = np.abs(np.log([theory / simulated, rival / simulated]))
+    return et.Estimate(far - near, 2 * simulated.error / simulated)
 
-    It is the mean over the largest networks, each compared with its own predictions.
-    """
-    near, far = ((rates / simulated.last(1)).logarithm() for rates in (theory, rival))
-    return Curve.of(near.x, np.abs(far.y) - np.abs(near.y), near.error + far.error).mean()
+
+def mean_lead(theory: Curve, rival: Curve, simulated: Curve) -> et.Estimate:
+    """Return the mean `lead` on the largest simulated networks, each with its own predictions."""
+    largest, n = simulated.last(1), simulated.x.max()
+    rates = theory.between(n, n).y, rival.between(n, n).y
+    cases = zip(*rates, map(et.Estimate, largest.y, largest.error), strict=True)
+    return Curve.of(largest.x, starmap(lead, cases)).mean()

@@ -120,22 +120,16 @@ def judge(data: Data) -> list[Finding]:
                     control_is=rf"{rival[0]} at $\gamma = {rival[1]}$",
                 )
             )
-            if mechanism == "hub":
-                continue
-            test, control, words = (
-                (vanishes, _signature(data, "CP", gamma)[1], "the contact process")
-                if mechanism == "core"
-                else (stays_finite, slowest, "the slowest of the cores")
-            )
-            findings.append(
-                test(
-                    rf"$\lambda_c$ of {entry}",
-                    slope,
-                    THRESHOLD_DRIFT,
-                    control=control,
-                    control_is=words,
+            threshold = rf"$\lambda_c$ of {entry}", slope, THRESHOLD_DRIFT
+            if mechanism == "core":
+                contact = _signature(data, "CP", gamma)[1]
+                findings.append(
+                    vanishes(*threshold, control=contact, control_is="the contact process")
                 )
-            )
+            elif mechanism == "collective":
+                findings.append(
+                    stays_finite(*threshold, control=slowest, control_is="the slowest of the cores")
+                )
     return findings
 
 

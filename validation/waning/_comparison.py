@@ -1,6 +1,5 @@
 """Simulation beside the two pair theories, at three rates of waning."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -37,12 +36,6 @@ def compare(lab: Lab, recipe: Callable[[list[int]], dict[str, Any]]) -> Data:
         table = threshold_table(lab, sirs, simulated, guarded_simulation(lab))
         data |= rate_and_ipr(table, f"simulation, {alpha}")
     return data
-
-
-def lead(theory: float, rival: float, simulated: et.Estimate) -> et.Estimate:
-    """Return by how much more the rival misses the simulated threshold, in the logarithm."""
-    misses = [abs(math.log(rate / simulated)) for rate in (theory, rival)]
-    return et.Estimate(misses[1] - misses[0], 2 * simulated.error / simulated)
 
 
 def draw_comparison(data: Data) -> tuple[Figure, Sequence[Panel]]:

@@ -25,8 +25,7 @@ from validation.curves import Curve, Data
 from validation.drawing import legend_below, panels
 from validation.findings import Finding, finding, weakest
 from validation.lab import Effort, Lab
-from validation.thresholds import guarded_simulation, threshold_table
-from validation.waning._comparison import lead
+from validation.thresholds import guarded_simulation, lead, threshold_table
 
 EFFORT = {
     "quick": Effort((1000, 3000, 10_000), rtol=0.05),

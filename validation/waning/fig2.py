@@ -30,8 +30,8 @@ from validation.drawing import legend_below
 from validation.findings import Finding, finding, weakest
 from validation.lab import Effort, Lab
 from validation.limits import IPR_DRIFT, stays_finite, vanishes
-from validation.thresholds import guarded_simulation, rate_and_ipr, threshold_table
-from validation.waning._comparison import WANING, compare, draw_comparison, lead
+from validation.thresholds import guarded_simulation, lead, rate_and_ipr, threshold_table
+from validation.waning._comparison import WANING, compare, draw_comparison
 
 # Graphs with the same degrees hardly differ, so one of each size will do.
 EFFORT = {

@@ -23,8 +23,8 @@ over 1000 leaves to undercut the rest of the network, which takes several millio
   there the ratio to rDMP must rise with $N$, by more than the drift of a finite $Y_4$.
 - At those sizes and $\alpha = \mu$, the simulated threshold lies below rDMP's and above pQMF's.
 
-In the last two we average the logarithms of the ratios, and the control is a simulation that agrees
-with the theory.
+In the last two, a level is the mean of the ratios' logarithms, and the control is a simulation that
+agrees with the theory.
 """
 
 from collections.abc import Sequence
