@@ -56,6 +56,7 @@ CONTRASTS = [
     ("robustness/fig4", "for SIS-T and SIS-A", swap("SIS-[TA]", "SIS-S")),
     ("robustness/fig5", "of the star over", swap("core, 2.7", "core, 2.25")),
     ("robustness/fig6", "of the subgraph over", swap("subgraph", "core")),
+    ("robustness/fig7", "SIS-T and SIS-A", swap("SIS-[TA]", "SIS-S")),
     ("robustness/fig8", r"$\gamma = 2.7$", swap(r"2\.7", "3.5")),
     ("robustness/table2", r"SIS-T, static, $\gamma = 2.25$", swap("SIS-T", "SIS-S")),
     ("robustness/table3", r"SIS-T, $\gamma = 3.5$", swap("rate, SIS-T, 3.5", "rate, SIS-S, 3.5")),
@@ -104,6 +105,7 @@ CONTRASTS = [
     ("review/fig25", "the ranking", swap("^rdmp", "qmf")),
     ("review/table1", "from the table", swap("left", "sum")),
     ("review/asynchronous_sir", "final size", swap("asynchronous", "continuous time")),
+    ("review/contact_automaton", "", swap("contact", "reactive")),
     ("review/griffiths", "decay", swap("power law", "regular")),
 ]
 
@@ -112,37 +114,6 @@ def verdicts(findings, words=""):
     return {finding.verdict for finding in findings if words in finding.claim}
 
 
-def test_every_figure_of_a_paper_has_a_contrast():
-    # Their records reproduce nothing, so the tests further down make data that do.
-    on_made_data = {"robustness/fig7", "review/contact_automaton"}
-
-    covered = {check for check, *_ in CONTRASTS} | on_made_data
-    assert covered == set(filter(is_of_a_paper, check_ids()))
-
-
-@pytest.mark.parametrize(
-    ("check", "words", "contrast"), CONTRASTS, ids=[check for check, *_ in CONTRASTS]
-)
-def test_the_contrasting_case_does_not_reproduce_the_claim(check, words, contrast):
-    judge, data = figure_of(check).judge, fullest_record(check).data
-    reproduced = {finding.claim for finding in judge(data) if finding.verdict == "reproduced"}
-
-    findings = [finding for finding in judge(contrast(data)) if finding.claim in reproduced]
-    assert verdicts(findings, words) & {"inconclusive", "differs"}
-
-
-def test_the_contact_automaton_must_err_more_than_a_reactive_one():
-    data = {
-        f"{kind}, {name}, error": Curve.of([0], [error], 0.001)
-        for kind, error in (("contact", 0.05), ("reactive", 0.01))
-        for name in contact_automaton.AUTOMATA
-    }
-
-    assert verdicts(contact_automaton.judge(data)) == {"reproduced"}
-    assert verdicts(contact_automaton.judge(swap("contact", "reactive")(data))) == {"differs"}
-
-
-@pytest.fixture
 def published_scaling():
     """What the runs would give if they were precise, and just as Table II and Fig. 7 say."""
     sizes, data = 10.0 ** np.arange(3, 7), {}
@@ -157,16 +128,52 @@ def published_scaling():
     return {name: Curve.of(sizes, values, 1e-3 * values) for name, values in data.items()}
 
 
-def test_precise_runs_tell_the_modified_models_from_the_standard_one(published_scaling):
-    assert verdicts(fig7.judge(published_scaling)) == {"reproduced"}
+def published_automata():
+    """Errors that are larger for the contact automata than for the reactive ones."""
+    return {
+        f"{kind}, {name}, error": Curve.of([0], [error], 0.001)
+        for kind, error in (("contact", 0.05), ("reactive", 0.01))
+        for name in contact_automaton.AUTOMATA
+    }
 
-    findings = fig7.judge(swap("SIS-[TA]", "SIS-S")(published_scaling))
+
+# The records of these figures reproduce nothing, so a contrast would have nothing to undo.
+MADE_DATA = {"robustness/fig7": published_scaling, "review/contact_automaton": published_automata}
+
+
+def test_every_figure_of_a_paper_has_a_contrast():
+    assert {check for check, *_ in CONTRASTS} == set(filter(is_of_a_paper, check_ids()))
+
+
+@pytest.mark.parametrize(
+    ("check", "words", "contrast"), CONTRASTS, ids=[check for check, *_ in CONTRASTS]
+)
+def test_the_contrasting_case_does_not_reproduce_the_claim(check, words, contrast):
+    judge = figure_of(check).judge
+    data = MADE_DATA[check]() if check in MADE_DATA else fullest_record(check).data
+    reproduced = {finding.claim for finding in judge(data) if finding.verdict == "reproduced"}
+
+    findings = [finding for finding in judge(contrast(data)) if finding.claim in reproduced]
+    assert verdicts(findings, words) & {"inconclusive", "differs"}
+
+
+def test_the_contact_automaton_must_err_more_than_a_reactive_one():
+    data = published_automata()
+
+    assert verdicts(contact_automaton.judge(data)) == {"reproduced"}
+    assert verdicts(contact_automaton.judge(swap("contact", "reactive")(data))) == {"differs"}
+
+
+def test_precise_runs_tell_the_modified_models_from_the_standard_one():
+    assert verdicts(fig7.judge(published_scaling())) == {"reproduced"}
+
+    findings = fig7.judge(swap("SIS-[TA]", "SIS-S")(published_scaling()))
     assert verdicts(findings, "SIS-T and SIS-A") == {"differs", "inconclusive"}
 
 
-def test_precise_runs_tell_static_networks_from_annealed_ones(published_scaling):
+def test_precise_runs_tell_static_networks_from_annealed_ones():
     words = "less the annealed one"
-    assert verdicts(table2.judge(published_scaling), words) == {"reproduced"}
+    assert verdicts(table2.judge(published_scaling()), words) == {"reproduced"}
 
-    findings = table2.judge(swap("static", "annealed")(published_scaling))
+    findings = table2.judge(swap("static", "annealed")(published_scaling()))
     assert verdicts(findings, words) == {"differs"}
