@@ -72,12 +72,16 @@ def simulate(
     return rate_and_ipr(threshold_table(lab, process, network, method), name)
 
 
-def simulate_shares(lab: Lab, process: et.Process, exponents: Sequence[float]) -> Data:
-    """Simulate each share of bridges, under the names of `by_fraction`."""
+def simulate_shares(
+    lab: Lab, process: et.Process, exponents: Sequence[float], smaller: Sequence[float]
+) -> Data:
+    """Simulate each share of bridges, under the names of `by_fraction`.
+
+    Below the exponent 3, the shares in `smaller` take only `Lab.smaller_sizes`.
+    """
     data: Data = {}
     for gamma, f in product(exponents, FRACTIONS):
-        # Below the exponent 3, the middle share is only drawn or serves as a control.
-        sizes = lab.smaller_sizes if f == 0.25 and gamma < 3 else lab.sizes
+        sizes = lab.smaller_sizes if gamma < 3 and f in smaller else lab.sizes
         data |= simulate(lab, f"{gamma}, f = {f}", process, gamma, f, sizes)
     return data
 

@@ -53,7 +53,8 @@ with that size.
 
 def measure(lab: Lab) -> Data:
     """Simulate each share of bridges."""
-    return simulate_shares(lab, SIS, EXPONENTS)
+    # At the exponent 2.3, the middle share is only drawn or serves as a control.
+    return simulate_shares(lab, SIS, EXPONENTS, smaller=[0.25])
 
 
 def judge(data: Data) -> list[Finding]:

@@ -15,9 +15,11 @@ claims are those of Sec. IV A.
 - At either exponent the bridged $Y_4$ is finite. The control is the bare core.
 - At $\gamma = 2.3$, which the figure does not show, bridges change as little as for SIS. We take
   the ratios and allowances of Fig. 4: 0.08 for the thresholds, and 0.3 for $Y_4$. The control is
-  $\gamma = 3.5$. At the standard scale this exponent stops at $10^6$ nodes.
+  $\gamma = 3.5$.
 
-Limits are tested over the last decade of sizes.
+Limits are tested over the last decade of sizes. At the standard scale, $\gamma = 2.3$ stops at
+$10^6$ nodes, and so do the bridged networks at 2.8. With $10^7$ nodes their susceptibility is
+nearly flat over a decade of rates, and half an hour of search does not find its top.
 """
 
 from matplotlib.figure import Figure
@@ -49,7 +51,7 @@ tell that from 0. For the same reason the two finite limits of $Y_4$ pass by wid
 def measure(lab: Lab) -> Data:
     """Simulate each share of bridges, and the control."""
     data = simulate(lab, "drawbridges", SIRS, 3.5, 0.25, drawbridges=True)
-    data |= simulate_shares(lab, SIRS, EXPONENTS)
+    data |= simulate_shares(lab, SIRS, EXPONENTS, smaller=[0.25, 0.5])
     for f in (0, 0.5):
         data |= simulate(lab, f"2.3, f = {f}", SIRS, 2.3, f, lab.smaller_sizes)
     return data
