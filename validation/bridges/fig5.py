@@ -18,8 +18,8 @@ claims are those of Sec. IV A.
   $\gamma = 3.5$.
 
 Limits are tested over the last decade of sizes. At the standard scale, $\gamma = 2.3$ stops at
-$10^6$ nodes, and so do the bridged networks at 2.8. With $10^7$ nodes their susceptibility is
-nearly flat over a decade of rates, and half an hour of search does not find its top.
+$10^6$ nodes, and so do the bridged networks at 2.8. With $10^7$ nodes and $f = 0.5$, the
+susceptibility is nearly flat over a decade of rates, and half an hour of search found no top.
 """
 
 from matplotlib.figure import Figure
