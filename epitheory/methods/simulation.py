@@ -37,8 +37,8 @@ class Simulation(Method):
     workers
         The number of threads; by default, one for each available core.
     max_seconds
-        Stop after about this long and return what there is, with a warning. The numbers then
-        depend on the clock.
+        Stop after simulating for about this long and return what there is, with a warning. The
+        numbers then depend on the clock. Compiling and preparing the network come on top.
     max_events
         The approximate limit on the events of a threshold or a steady state. Attempts that change
         nothing (null events) count too. The default grows with the network and with the precision
