@@ -144,6 +144,10 @@ class Findings:
             if rising > 2 * noise and curve.is_end_of_reach(end.position):
                 note += f" It still rises at {math.exp(end.position):.3g}, so one may lie beyond."
                 return Threshold(rate=unknown, notes=(note,), converged=False)
+        last = curve.measured[-1 if curve.is_rising else 0]
+        if not (last.is_saturated or last.position in curve.limits):
+            note += " The scan ended while most nodes took no part. Try another rng."
+            return Threshold(rate=unknown, notes=(note,), converged=False)
         # A peak may hide just where the replicas disagree.
         converged = not any(map(unresolved_positions, self.curves))
         return Threshold(rate=Estimate(math.inf), notes=(note,), converged=converged)

@@ -281,7 +281,9 @@ def _is_open(outwards: Sequence[Point], limit: float, size: float) -> bool:
         or abs(end.position - top.position) > _FARTHEST_FROM_PEAK
     ):
         return False
-    return not _is_idle(end)
+    # The epidemic is dormant on one side only. If it seems so on both, a short run has missed the
+    # rare outbreaks around a hub.
+    return not _is_idle(end) or all(p.is_dormant and not p.is_saturated for p in (end, outwards[0]))
 
 
 def _stands_out(top: Point, *others: Point) -> bool:

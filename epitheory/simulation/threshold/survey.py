@@ -22,6 +22,7 @@ _GROWTH_OF_ONE_PEAK = math.log(13.0)
 _UPPER_PART = 0.35  # of the highest point
 # A group of m nodes makes a peak of width 3.5 / m, and a larger group shows in the number infected.
 _WIDEST_STEP, _LARGEST_GROWTH, _FINEST_STEP = 0.13, math.log(1.5), 0.02
+_LARGEST_SETBACK = 2.0  # by which noise may lower the number infected where it should grow
 _GRID_RTOL, _GRID_SHARE = 0.1, 0.25
 # A point gets at least so many events, so that a group which switches slowly is seen to.
 _LEAST_EVENTS, _LEAST_EVENTS_PER_NODE = 3e6, 1e4
@@ -42,7 +43,7 @@ def is_rugged(points: Sequence[RatePoint]) -> bool:
 def survey(curve: RateCurve, wanted: Callable[[], Sequence[RatePoint]]) -> None:
     """Measure the grid, and then the points that `wanted` names, for as long as it names any."""
     curve.patience = SURVEY
-    grid = [curve.point(position) for position in _grid(curve.measured)]
+    grid = [curve.point(position) for position in _grid(curve)]
     _measure(curve, grid, _GRID_RTOL, _GRID_SHARE * curve.events_left, keep=False)
     for done, rtol in enumerate(_ROUND_RTOLS):
         _close_in(curve, wanted(), rtol, curve.events_left / (len(_ROUND_RTOLS) - done))
@@ -129,11 +130,15 @@ def upper_bound(point: Height) -> float:
     return point.susceptibility + _BOUND_ERRORS * point.susceptibility.error
 
 
-def _grid(points: Sequence[RatePoint]) -> list[float]:
-    """Return close positions wherever the curve is high or unknown."""
-    level, positions = _UPPER_PART * highest(points).susceptibility, set()
-    for left, right in pairwise(points):
-        if any(end.susceptibility > level or not end.is_relaxed for end in (left, right)):
+def _grid(curve: RateCurve) -> list[float]:
+    """Return close positions wherever the curve is high, unknown or in doubt."""
+    level, positions = _UPPER_PART * highest(curve.measured).susceptibility, set()
+    for left, right in pairwise(curve.measured):
+        weaker, stronger = (left, right) if curve.is_rising else (right, left)
+        # A run that missed the rare outbreaks around a hub makes a false valley, and so a peak.
+        if weaker.infected > _LARGEST_SETBACK * stronger.infected or any(
+            end.susceptibility > level or not end.is_relaxed for end in (left, right)
+        ):
             width = right.position - left.position
             steps = min(growth(left, right) / _LARGEST_GROWTH, width / _FINEST_STEP)
             if not any(end.is_dormant or end.is_saturated for end in (left, right)):

@@ -10,6 +10,7 @@ import pytest
 import epitheory as et
 from epitheory.processes import Fixed
 from epitheory.simulation.threshold.at_peak import describe_group
+from epitheory.simulation.threshold.curve import RatePoint
 from epitheory.simulation.threshold.jumps import jumps, steepest
 from tests.simulation.agreement import assert_estimate
 from tests.simulation.zoo import changed
@@ -39,6 +40,26 @@ def test_each_of_two_peaks_is_that_of_the_exact_chain_and_is_named():
     assert highest.converged
     assert highest.peak_nodes[0].startswith("a clique of 18 nodes")
     assert highest.peak_nodes[1] == "the hub 'hub' and its neighbours"
+
+
+@pytest.mark.parametrize("peak", ["highest", "first"])
+def test_one_run_that_looks_dormant_neither_hides_the_peak_nor_makes_one(monkeypatch, peak):
+    network, refine, missed = nx.complete_graph(12), RatePoint.refine, []
+
+    def miss_once(point, rtol, **options):
+        refine(point, rtol, **options)
+        if not missed and point.position > point._curve.start and point.infected > 3:
+            missed.append(point)
+            point.infected, point.is_dormant = et.Estimate(1.01, 0.01), True
+            point.susceptibility = point.pooled = et.Estimate(0.01, 0.002)
+
+    monkeypatch.setattr(RatePoint, "refine", miss_once)
+
+    result = simulate(network, peak=peak)
+
+    assert missed
+    assert len(result.peaks) == 1
+    assert_estimate(result.rate, exact(network).rate, rtol=0.021)
 
 
 def test_the_first_peak_is_the_one_at_the_weakest_epidemic_also_when_recovery_is_unknown():

@@ -112,6 +112,26 @@ def test_one_short_run_that_lies_far_too_high_is_not_taken_for_the_peak(peak):
     assert window.low < peak < window.high
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_run_that_misses_the_hub_and_looks_dormant_does_not_end_the_scan(side):
+    class Missing(NoisyCurve):
+        has_missed = False
+
+        def point(self, position):
+            point = NoisyPoint(self, position)
+            point.infected = 10 * math.exp(side * position)
+            point.is_dormant, point.is_saturated = side * position < -2.5, side * position > 2.5
+            if side * position > 0 and not self.has_missed:
+                point.curve, self.has_missed = NoisyCurve(lambda x: 0.001, 1), True
+                point.infected, point.is_dormant = 1.5, True
+            return point
+
+    curve = Missing(skewed(side * 1.5, 0.1), 1)
+    windows = find_windows(curve, scan(curve, 0.0, 0.05))
+
+    assert any(window.low < side * 1.5 < window.high for window in windows)
+
+
 def test_a_shallow_peak_that_was_measured_precisely_is_not_measured_again_roughly():
     for seed in range(10):
         curve = NoisyCurve(lambda x: 1 + 0.04 * skewed(0.0, 0.1)(x), seed)

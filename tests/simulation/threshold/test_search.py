@@ -89,6 +89,24 @@ def test_no_peak_is_in_doubt_where_the_replicas_disagree(monkeypatch):
     assert "did not agree" in result.notes[1]
 
 
+def test_no_peak_is_not_asserted_of_a_scan_that_ended_early(monkeypatch):
+    def stop_at_once(curve, start, *_):
+        points = [curve.point(start + step) for step in (-2.0, -1.5, -1.0)]
+        for point in points:
+            point.refine(0.01)
+        return points
+
+    monkeypatch.setattr(search, "scan", stop_at_once)
+    monkeypatch.setattr(search, "follow_high_ends", lambda *_: None)
+    monkeypatch.setattr(search, "find_windows", lambda *_: [])
+
+    with pytest.warns(et.ConvergenceWarning, match="no peak.*ended"):
+        result = simulate(et.SIS(), nx.complete_graph(20))
+
+    assert math.isnan(result.rate)
+    assert not result.converged
+
+
 def test_a_network_without_edges_has_no_threshold():
     assert simulate(et.SIS(), nx.empty_graph(1)).rate == math.inf
 
