@@ -10,8 +10,8 @@ Each claim (Sec. III A) is made of all three rates, and its least favourable cas
 - It tends to that of the graph without the hub. At $10^6$ nodes the hub still holds 3% of
   $\sum k^2$, and the other graph's peak is shifted by up to 2%, so the allowance for their ratio is
   0.05. The control is pQMF, which stays at the hub's threshold.
-- At the largest size rDMP leads pQMF, in the sense of Fig. 1. The control is again the graph
-  without the hub.
+- At the largest simulated size rDMP leads pQMF, in the sense of Fig. 1. The control is again the
+  graph without the hub.
 - The simulated $Y_4$ decays, across the three largest sizes, by more than the drift of 0.05 that we
   allow [a finite $Y_4$](#finite-limits). The control is pQMF, whose $Y_4$ has not settled at $10^4$
   nodes, where a tenth of them are the hub's neighbours.
@@ -19,7 +19,9 @@ Each claim (Sec. III A) is made of all three rates, and its least favourable cas
   as $1/N$.
 - In pQMF, $Y_4$ stays finite over the last decade of sizes. The control is the simulation.
 
-For rDMP, $Y_4$ is that of the node values, as Fig. 3 requires.
+For rDMP, $Y_4$ is that of the node values, as Fig. 3 requires. At the standard scale only the
+theories reach $10^7$ nodes. An outbreak then meets the hub so rarely that half an hour of search
+did not measure the peak at $\alpha/\mu = 0.5$.
 """
 
 from matplotlib.figure import Figure
@@ -30,13 +32,15 @@ from validation.drawing import legend_below
 from validation.findings import Finding, finding, weakest
 from validation.lab import Effort, Lab
 from validation.limits import IPR_DRIFT, stays_finite, vanishes
-from validation.thresholds import guarded_simulation, lead, rate_and_ipr, threshold_table
+from validation.thresholds import guarded_simulation, lead, mean_lead, rate_and_ipr, threshold_table
 from validation.waning._comparison import WANING, compare, draw_comparison
 
 # Graphs with the same degrees hardly differ, so one of each size will do.
 EFFORT = {
     "quick": Effort((4000, 10_000), rtol=0.1),
-    "standard": Effort((10_000, 100_000, 1_000_000, 10_000_000), rtol=0.01),
+    "standard": Effort(
+        (10_000, 100_000, 1_000_000, 3_000_000), rtol=0.01, theory_sizes=(10_000_000,)
+    ),
     "paper": Effort((10_000, 100_000, 1_000_000, 10_000_000), samples=10, rtol=0.01),
 }
 DEGREE = 6
@@ -70,9 +74,9 @@ def judge(data: Data) -> list[Finding]:
 def _judge_one(data: Data, alpha: float) -> list[Finding]:
     rate, no_hub = data[f"rate, simulation, {alpha}"], data[f"rate, no hub, {alpha}"]
     regular_pqmf = float(et.symbolic.regular_threshold(et.SIRS(waning=alpha), DEGREE))
-    decay, in_pqmf, in_rdmp = (
-        data[f"ipr, {method}"].last(3).overall_exponent()
-        for method in (f"simulation, {alpha}", f"pqmf, {alpha}", "rdmp")
+    decay, in_rdmp = (
+        data[f"ipr, {method}"].between(high=rate.x.max()).last(3).overall_exponent()
+        for method in (f"simulation, {alpha}", "rdmp")
     )
     return [
         finding(
@@ -94,7 +98,7 @@ def _judge_one(data: Data, alpha: float) -> list[Finding]:
         ),
         finding(
             "the lead of rDMP over pQMF",
-            lead(data["rate, rdmp"].final(), data[f"rate, pqmf, {alpha}"].final(), rate.final()),
+            mean_lead(data["rate, rdmp"], data[f"rate, pqmf, {alpha}"], rate),
             "above",
             0,
             control=lead(1 / (DEGREE - 1), regular_pqmf, no_hub.final()),
@@ -104,7 +108,7 @@ def _judge_one(data: Data, alpha: float) -> list[Finding]:
             "the simulated $Y_4$",
             decay,
             IPR_DRIFT,
-            control=in_pqmf,
+            control=data[f"ipr, pqmf, {alpha}"].last(3).overall_exponent(),
             control_is="pQMF",
         ),
         finding(
