@@ -47,14 +47,16 @@ EFFORT = POWER_LAW_EFFORT
 EXPONENT = 3.5
 
 REMARKS = r"""
-The theories behave as the paper says. At $10^7$ nodes the simulated threshold is 1.7 to 2.7 times
-pQMF's, and within 20% of rDMP's. With slow waning it levels off: its slope goes from $-0.13$ in our
-first decade to $-0.035$ in the last. At $\alpha = \mu$ the slope stays near $-0.06$. That is a
-third of pQMF's, and within two errors of the drift that we allow, but **it is no visible plateau**.
+The theories behave as the paper says. At $10^7$ nodes the simulated threshold is 1.6 to 2.6 times
+pQMF's, and within 20% of rDMP's. With slow waning it levels off: its slope goes from $-0.12$ in our
+first decade to $-0.036$ in the last. At $\alpha = \mu$ the slope stays at $-0.06$, with both seeds.
+That is a third of pQMF's, but **it is no visible plateau, and passes for finite by a hair**: it is
+all but three errors beyond the drift that we allow, so more networks would probably turn the
+verdict.
 
-The largest hub differs so much between four networks that pQMF's threshold scatters by 38%. That
-leaves the lead of rDMP open at $\alpha/\mu = 0.1$. There the simulated $Y_4$ is still only 0.6 of
-rDMP's at $10^7$ nodes, up from 0.2 at $10^4$.
+The largest hub differs so much between four networks that the lead of rDMP stays open at
+$\alpha/\mu = 0.1$. There the simulated $Y_4$ is still only half of rDMP's at $10^7$ nodes, up from
+a sixth at $10^4$.
 """
 
 
