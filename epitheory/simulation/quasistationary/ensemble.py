@@ -40,8 +40,6 @@ Ending: TypeAlias = Literal["converged", "imprecise", "unrelaxed", "out of time"
 MIXING_SAMPLES = 128
 FROZEN_DOUBLINGS = 5
 _WARM_UP_DOUBLINGS, _TURNOVER = 6, 6
-# At a collective transition, a replica forgets its state within about one event for each node.
-_LEAST_EVENTS_PER_NODE = 4
 _OVERRUN = 2.0  # the cost of a run is only predicted, so it is cut short at this times its events
 _MOST_STEPS_PER_EVENT = 25
 _SPACING_WITH_CONTROLS = 1.4  # since they make a sample dearer
@@ -108,15 +106,15 @@ class Ensemble:
         return min(estimate.error / (rtol * estimate), 1e9) ** 2 if estimate > 0 else 0.0
 
     def _shortfall_of_restarts(self) -> float:
-        """Return how many times longer a run must be for random restarts to have tried the hubs.
+        """Return how many times longer a run must be for its restarts to have tried the hubs.
 
         Nearly all die at once. The replicas then agree, with a small error, on a value that leaves
         out the rare outbreaks which hold most of the infection.
         """
         total = self.measurement.total
-        if self._experiment.method.restart != "random" or not total[EXTINCTIONS]:
+        if not total[EXTINCTIONS]:
             return 0.0
-        return float(_LEAST_EVENTS_PER_NODE * self._experiment.network.n_nodes / total[EVENTS])
+        return float(self._experiment.events_to_try_hubs / total[EVENTS])
 
     def _reseed_trapped(self) -> bool:
         """Start afresh the replicas whose lists are trapped; return whether there were any.

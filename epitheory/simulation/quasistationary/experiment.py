@@ -33,6 +33,11 @@ _POWER_OF_SIZE, _POWER_OF_PRECISION = 0.8, 2.5
 # What an event costs with more than two states, with uneven rates, and in the general engine.
 _MORE_STATES, _UNEVEN_RATES, _SLOW_ENGINE = 1.3, 2.0, 4.0
 
+# An outbreak that is kept alive by a stored list meets a hub of degree K about once in
+# 8 N <k> / K events. A hub with fewer neighbours than this many mean degrees hardly matters.
+_EVENTS_TO_MEET_HUB, _LEAST_HUB = 100.0, 25.0
+_RANDOM_RESTART_EVENTS = 4.0  # for each node
+
 
 class Experiment:
     """The settings of a steady state or a threshold, resolved against the network."""
@@ -83,6 +88,16 @@ class Experiment:
         """Start even replicas high, and odd ones low. See `Starts.high` for `nearby`."""
         rng = np.random.default_rng(seed)
         return self.starts.low(rng) if replica % 2 else self.starts.high(rng, nearby)
+
+    @cached_property
+    def events_to_try_hubs(self) -> float:
+        """The length of a measurement in which small outbreaks have surely come upon the hubs."""
+        n_nodes, degrees = self.network.n_nodes, self.network.degrees
+        if self.method.restart == "random":
+            return _RANDOM_RESTART_EVENTS * n_nodes
+        if self.has_lists and degrees.max() > _LEAST_HUB * degrees.mean():
+            return float(_EVENTS_TO_MEET_HUB * degrees.sum() / degrees.max())
+        return 0.0
 
     @cached_property
     def mixing_protocols(self) -> list[sampler.Protocol]:

@@ -92,7 +92,7 @@ class SearchRun(Ensemble):
                 continue
             settled = self._is_settled(patience, self._alarms)
             growth = self._growth(patience) if workers.spent >= earliest else _MOST_GROWTH
-            if (settled and growth <= 1) or measured * rtol**2 >= _MOST_SAMPLES:
+            if (settled and growth <= 1) or self._has_enough_samples():
                 return "converged" if settled else "unrelaxed"
             # An early estimate of the length is noisy, so a long run is judged again soon.
             leap = (2.0 if settled else 1.5) + _EVENTS_PER_LOOK / (
@@ -113,6 +113,11 @@ class SearchRun(Ensemble):
     def _shortest(self) -> int:
         occupied = geometric_mean(max(start.size, 1) for start in self._starts)
         return int(np.clip(_LEAST_EVENTS / events_per_sample(occupied), 2, 32))
+
+    def _has_enough_samples(self) -> bool:
+        """Tell whether to stop although the error has not been reached."""
+        may_miss_hub = self._experiment.has_lists and self._shortfall_of_restarts() > 1
+        return self.measurement.n_samples * self._rtol**2 >= _MOST_SAMPLES and not may_miss_hub
 
     def _is_long(self) -> bool:
         """Tell whether replicas that look stuck are not just in a run that is too short."""
@@ -142,11 +147,10 @@ class SearchRun(Ensemble):
         shortfall = self._shortfall(self.estimate(self._statistic), self._rtol)
         # The allowance shrinks with the error, so that their product falls twice as fast.
         growth = max(shortfall / self.measurement.allowance**2, math.sqrt(shortfall))
-        return (
-            growth
-            if self._rtol > _LOOSEST_WITH_CONTROLS
-            else max(growth, self._shortfall_of_restarts())
-        )
+        # Random restarts take too long to try the hubs, for the tails of a scan.
+        if self._rtol > _LOOSEST_WITH_CONTROLS and not self._experiment.has_lists:
+            return growth
+        return max(growth, self._shortfall_of_restarts())
 
     def _lengthen(
         self, workers: Workers, growth: float, affordable: float, *, settled: bool

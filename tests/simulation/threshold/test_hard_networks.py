@@ -9,9 +9,13 @@ import pytest
 
 import epitheory as et
 from epitheory.processes import Fixed
+from epitheory.simulation.quasistationary import statistics
+from epitheory.simulation.quasistationary.experiment import Experiment
 from epitheory.simulation.threshold.at_peak import describe_group
 from epitheory.simulation.threshold.curve import RatePoint
 from epitheory.simulation.threshold.jumps import jumps, steepest
+from epitheory.simulation.threshold.search_run import SCAN, SearchRun
+from epitheory.simulation.workers import Workers
 from tests.simulation.agreement import assert_estimate
 from tests.simulation.zoo import changed
 from validation.crosschecks.peak_error_bars import clique_and_star
@@ -60,6 +64,22 @@ def test_one_run_that_looks_dormant_neither_hides_the_peak_nor_makes_one(monkeyp
     assert missed
     assert len(result.peaks) == 1
     assert_estimate(result.rate, exact(network).rate, rtol=0.021)
+
+
+def test_a_rough_run_that_starts_far_from_a_lone_hub_lasts_until_it_has_met_it():
+    network = et.networks.random_regular(500_000, 6, hub_degree=1000, rng=1)
+    process, method = et.SIRS(0.12, waning=0.5), et.Simulation(rng=1)
+    experiment = Experiment(process, network, method)
+    infected_node = np.array([3 * (network.hub + 1) + 1], dtype=np.uint32)
+
+    def mean_infected(starts):
+        run = SearchRun(experiment, process, starts, by_node=False)
+        with Workers(method, "") as workers:
+            run.refine(workers, 0.3, SCAN, (0, 4e6))
+        return run.estimate(statistics.mean_infected)
+
+    # Without the hub, an outbreak of branching 0.55 holds about two infected nodes.
+    assert min(mean_infected(dict.fromkeys(range(8), infected_node)) for _ in range(8)) > 4
 
 
 def test_the_first_peak_is_the_one_at_the_weakest_epidemic_also_when_recovery_is_unknown():
