@@ -19,7 +19,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from validation.curves import Curve, Data
-from validation.drawing import panels
+from validation.drawing import legend_below, panels
 from validation.findings import Finding, finding, weakest
 from validation.lab import Lab
 from validation.robustness import _runs
@@ -112,12 +112,11 @@ def draw(data: Data) -> Figure:
         prevalence.points(data[f"prevalence, {name}"], name, style)
         susceptibility.points(data[f"susceptibility, {name}"], name, style, joined=True)
         threshold.points(data[f"rate, {name}"], name, style)
-    prevalence.line(data["HMF prevalence, SIS-S"], "HMF, SIS-S and SIS-A", 7, "-")
-    prevalence.line(data["HMF prevalence, SIS-T"], "HMF, SIS-T", 7, "--")
+    prevalence.line(data["HMF prevalence, SIS-S"], "HMF", 7, "-")
+    prevalence.line(data["HMF prevalence, SIS-T"], r"HMF's $\rho$ for SIS-T", 7, "--")
     threshold.line(data["HMF"], "HMF", 7, "-")
     for panel in (prevalence, susceptibility):
         rate = data["threshold shown"].y[0]
         panel.axes.axvline(rate, label=r"$\lambda_c$ of HMF", color="0.5", lw=0.8, ls=":")
-    prevalence.legend(loc="upper left")
-    threshold.legend()
+    legend_below(figure)
     return figure
