@@ -47,11 +47,13 @@ DEGREE = 6
 REGULAR = {"model": "random_regular", "degree": DEGREE}
 
 REMARKS = r"""
-Up to $10^6$ nodes the hub still matters. The simulated threshold rises as the paper says, and is
-4 to 10% short of that without the hub. At $\alpha/\mu = 0.1$ pQMF's $Y_4$ is still settling, with
-the slope $-0.10$, so it neither passes for finite nor serves as a control; at the faster rates its
-slope is under 0.01. The simulated $Y_4$ decays at every rate, with slopes from $-0.11$ to $-0.18$.
-The misses are of limits, which the paper's $10^7$ nodes would test.
+At $3 \times 10^6$ nodes the hub still matters. The simulated threshold rises as the paper says, and
+is 2.4, 3.9 and 6.5% short of that without the hub. The last, at $\alpha = \mu$, is just beyond the
+tolerance. It was 10% at $10^6$ nodes, so the miss is one of size, and no evidence against the
+limit.
+
+The simulated $Y_4$ decays at every rate, with slopes from $-0.14$ to $-0.42$. At $\alpha/\mu = 0.5$
+the slope falls just short of three errors beyond the allowed drift, which leaves that claim open.
 """
 
 
