@@ -7,7 +7,10 @@ from validation.ledger import is_of_a_paper
 from validation.records import Record
 
 PAPER_SEEDS = (3, 4)
-"""For the runs that judge a paper. The criteria were written in view of the seeds 1 and 2."""
+"""For the runs that judge a paper. The criteria were written in view of the seeds 1 and 2.
+
+A figure whose criteria or sizes changed in view of these two takes a later one, with ``--seed``.
+"""
 
 _CHEAP_SECONDS = 300
 

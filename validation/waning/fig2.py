@@ -20,8 +20,7 @@ Each claim (Sec. III A) is made of all three rates, and its least favourable cas
 - In pQMF, $Y_4$ stays finite over the last decade of sizes. The control is the simulation.
 
 For rDMP, $Y_4$ is that of the node values, as Fig. 3 requires. At the standard scale only the
-theories reach $10^7$ nodes. An outbreak then meets the hub so rarely that half an hour of search
-did not measure the peak at $\alpha/\mu = 0.5$.
+theories reach $10^7$ nodes. An outbreak then meets the hub so rarely that a search is very slow.
 """
 
 from matplotlib.figure import Figure
