@@ -42,12 +42,11 @@ EFFORT = SIS_EFFORT | {
 EXPONENTS, PREFERENCES = (2.3, 2.8), (0, 1, 2)
 
 REMARKS = r"""
-At $\gamma = 2.8$ and $\nu = 2$ the threshold's slope steepens from $-0.29$ to $-0.35$ over our two
+At $\gamma = 2.8$ and $\nu = 2$ the threshold's slope steepens from $-0.30$ to $-0.32$ over our two
 decades. It passes only by its allowance; the paper's $-0.41$ is for larger networks.
 
-That $Y_4$ is unchanged at $\gamma = 2.3$ stays open, although the curves look so. The one rough
-value described under Fig. 4 lifts the bare core's last point in (c), and widens the tolerance
-beyond use.
+At $\gamma = 2.3$ the superlinear rule lowers the threshold by 3% and raises $Y_4$ by a tenth. Both
+are several errors from no change, and well within the allowances.
 """
 
 

@@ -44,10 +44,9 @@ At $\gamma = 3.5$ the threshold's slope steepens from $-0.14$ to $-0.18$ and $-0
 decades, on its way to $-2/7$. At $10^7$ nodes bridges lower the threshold to 0.36 of the bare
 core's, and raise $Y_4$ thirtyfold.
 
-At $\gamma = 2.3$ they raise $Y_4$ by a quarter, which is within the margin, but the claim stays
-open. $Y_4$ is steep just below the peak, and on one bare core of $10^6$ nodes it came out three
-times as high as on the others, with an error of 43%. The four largest networks pool their spread
-with that size.
+At $\gamma = 2.3$ they raise $Y_4$ a little, within the margin. $Y_4$ is steep just below the peak,
+and on one bare core of $10^6$ nodes it came out three times as high as on the others, with an error
+of 43%.
 """
 
 
