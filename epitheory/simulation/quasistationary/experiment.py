@@ -34,8 +34,9 @@ _POWER_OF_SIZE, _POWER_OF_PRECISION = 0.8, 2.5
 _MORE_STATES, _UNEVEN_RATES, _SLOW_ENGINE = 1.3, 2.0, 4.0
 
 # An outbreak that is kept alive by a stored list meets a hub of degree K about once in
-# 8 N <k> / K events. A hub with fewer neighbours than this many mean degrees hardly matters.
-_EVENTS_TO_MEET_HUB, _LEAST_HUB = 100.0, 25.0
+# 8 N <k> / K events, so this many times N <k> / K make a dozen meetings.
+_EVENTS_TO_MEET_HUB = 100.0
+_LEAST_HUB = 25.0  # mean degrees: a smaller hub hardly matters
 _RANDOM_RESTART_EVENTS = 4.0  # for each node
 
 

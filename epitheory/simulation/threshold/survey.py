@@ -132,9 +132,10 @@ def upper_bound(point: Height) -> float:
 
 def _grid(curve: RateCurve) -> list[float]:
     """Return close positions wherever the curve is high, unknown or in doubt."""
-    level, positions = _UPPER_PART * highest(curve.measured).susceptibility, set()
-    for left, right in pairwise(curve.measured):
-        weaker, stronger = (left, right) if curve.is_rising else (right, left)
+    points, is_rising = curve.measured, curve.is_rising
+    level, positions = _UPPER_PART * highest(points).susceptibility, set()
+    for left, right in pairwise(points):
+        weaker, stronger = (left, right) if is_rising else (right, left)
         # A run that missed the rare outbreaks around a hub makes a false valley, and so a peak.
         if weaker.infected > _LARGEST_SETBACK * stronger.infected or any(
             end.susceptibility > level or not end.is_relaxed for end in (left, right)
